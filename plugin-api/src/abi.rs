@@ -1,0 +1,193 @@
+//! The frozen C core. `include/flank_plugin.h` declares the same types and is their specification: it
+//! gives each function's thread, its legal states and the owner of each pointer.
+//!
+//! No struct here ever gains, loses or changes a field. New abilities are extensions, found by name.
+
+#![allow(missing_docs, reason = "the C header documents each item")]
+
+use std::ffi::c_void;
+
+use abi_stable::StableAbi;
+use abi_stable::type_layout::TypeLayout;
+
+pub const ABI_MAJOR: u32 = 1;
+pub const ABI_MINOR: u32 = 0;
+pub const ENTRY_SYMBOL: &str = "flank_plugin_entry";
+
+pub type Status = u32;
+pub const OK: Status = 0;
+pub const FINISHED: Status = 1;
+pub const BAD_INPUT: Status = 2;
+pub const FAILED: Status = 3;
+
+pub const ROLE_SOURCE: u32 = 1;
+pub const ROLE_SIGNAL: u32 = 2;
+pub const ROLE_MODEL: u32 = 3;
+pub const ROLE_CONTROLLER: u32 = 4;
+pub const ROLE_SINK: u32 = 5;
+
+pub const KIND_SAMPLES: u32 = 1;
+pub const KIND_WINDOW: u32 = 2;
+pub const KIND_MACHINE: u32 = 4;
+pub const KIND_RECORD: u32 = 8;
+pub const KIND_FORECAST: u32 = 16;
+pub const KIND_DECISION: u32 = 32;
+
+pub const PORT_PACED: u32 = 1;
+
+pub const MESSAGE_GAP: u32 = 1;
+pub const MESSAGE_AGE_UNKNOWN: u32 = 2;
+pub const MESSAGE_SENSOR_BAD: u32 = 4;
+pub const MESSAGE_REPEATED: u32 = 8;
+pub const MESSAGE_JOURNAL_FAILING: u32 = 16;
+
+pub const LOG_INFO: u32 = 1;
+pub const LOG_WARNING: u32 = 2;
+
+pub const EXT_SETTINGS: &str = "flank.settings/1";
+pub const EXT_FIT: &str = "flank.fit/1";
+pub const EXT_STATE: &str = "flank.state/1";
+
+#[repr(C)]
+#[derive(Clone, Copy, StableAbi)]
+pub struct Str {
+    pub data: *const u8,
+    pub len: usize,
+}
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct Field {
+    pub name: Str,
+    pub unit: Str,
+    pub method: Str,
+    pub rate_hz: f64,
+    pub len: usize,
+}
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct Port {
+    pub name: Str,
+    pub kind: u32,
+    pub flags: u32,
+    pub fields: *const Field,
+    pub field_count: usize,
+}
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct Message {
+    pub time_ns: i64,
+    pub index: u64,
+    pub age: f64,
+    pub tool: u32,
+    pub flags: u32,
+    pub edge: Str,
+    pub text: Str,
+    pub values: *const f64,
+    pub value_count: usize,
+}
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct Setup {
+    pub settings: Str,
+    pub cell: Str,
+    pub model: Str,
+    pub inputs: *const Port,
+    pub input_count: usize,
+}
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct Host {
+    pub context: *mut c_void,
+    pub declare_output: unsafe extern "C" fn(context: *mut c_void, port: *const Port),
+    pub emit: unsafe extern "C" fn(context: *mut c_void, output: usize, message: *const Message),
+    pub log: unsafe extern "C" fn(context: *mut c_void, level: u32, text: Str),
+    pub fail: unsafe extern "C" fn(context: *mut c_void, key: Str, text: Str),
+    pub now_ns: unsafe extern "C" fn(context: *mut c_void) -> i64,
+    pub store: unsafe extern "C" fn(context: *mut c_void, json: Str) -> Status,
+    pub extension: unsafe extern "C" fn(context: *mut c_void, name: Str) -> *const c_void,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, StableAbi)]
+pub struct Plugin {
+    pub name: Str,
+    pub summary: Str,
+    pub role: u32,
+    pub accepts: u32,
+    pub create: Option<
+        unsafe extern "C" fn(host: *const Host, setup: *const Setup, stage: *mut *mut c_void) -> Status,
+    >,
+    pub start: Option<unsafe extern "C" fn(stage: *mut c_void, host: *const Host) -> Status>,
+    pub push: Option<
+        unsafe extern "C" fn(
+            stage: *mut c_void,
+            host: *const Host,
+            input: usize,
+            message: *const Message,
+        ) -> Status,
+    >,
+    pub poll: Option<unsafe extern "C" fn(stage: *mut c_void, host: *const Host, wait_ns: i64) -> Status>,
+    pub stop: Option<unsafe extern "C" fn(stage: *mut c_void, host: *const Host) -> Status>,
+    pub destroy: Option<unsafe extern "C" fn(stage: *mut c_void)>,
+    pub extension: Option<unsafe extern "C" fn(name: Str) -> *const c_void>,
+}
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct Library {
+    pub abi_major: u32,
+    pub abi_minor: u32,
+    pub plugin_size: usize,
+    pub layout: *const c_void,
+    pub plugins: *const Plugin,
+    pub plugin_count: usize,
+}
+
+pub type Entry = unsafe extern "C" fn() -> *const Library;
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct SettingsExtension {
+    pub schema: Option<unsafe extern "C" fn(host: *const Host) -> Status>,
+}
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct TrainingEdge {
+    pub observations: *const Message,
+    pub wear_um: *const f64,
+    pub count: usize,
+}
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct FitExtension {
+    pub fit: Option<
+        unsafe extern "C" fn(
+            host: *const Host,
+            setup: *const Setup,
+            edges: *const TrainingEdge,
+            count: usize,
+        ) -> Status,
+    >,
+}
+
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct StateExtension {
+    pub save: Option<unsafe extern "C" fn(stage: *mut c_void, host: *const Host) -> Status>,
+    pub restore: Option<unsafe extern "C" fn(stage: *mut c_void, host: *const Host, json: Str) -> Status>,
+}
+
+/// Reaches every type that host and plugin share, so that one comparison covers them all.
+#[repr(C)]
+#[derive(StableAbi)]
+struct Core(Library, SettingsExtension, FitExtension, StateExtension);
+
+/// What a Rust library hands over in [`Library::layout`].
+pub const LAYOUT: &TypeLayout = Core::LAYOUT;

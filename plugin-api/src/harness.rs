@@ -1,0 +1,129 @@
+//! Runs one stage alone, for tests.
+
+use std::marker::PhantomData;
+use std::time::Duration;
+
+use crate::hosting::{Blueprint, Instance, Plugin, Services};
+use crate::{Cell, Flow, Message, OwnedMessage, Port, Result, Stage, TrainingEdge};
+
+/// Messages, each with the number of the output that it left by.
+pub type Emitted = Vec<(usize, OwnedMessage)>;
+
+/// Sets up a stage as flank would, and starts any number of instances of it.
+pub struct Harness<S> {
+    blueprint: Blueprint,
+    stage: PhantomData<S>,
+}
+
+impl<S: Stage> Harness<S> {
+    /// A stage with these settings, in a cell that counts minutes, with a limit of 300 µm and a horizon of 1.
+    pub fn new(settings: serde_json::Value) -> Self {
+        let cell = Cell { wear_limit_um: 300.0, horizon: 1.0, ..Cell::default() };
+        Self { blueprint: Blueprint { settings, cell, ..Blueprint::default() }, stage: PhantomData }
+    }
+
+    /// Adds an input.
+    #[must_use]
+    pub fn input(mut self, port: Port) -> Self {
+        self.blueprint.inputs.push(port);
+        self
+    }
+
+    /// Changes the cell's settings.
+    #[must_use]
+    pub fn cell(mut self, change: impl FnOnce(&mut Cell)) -> Self {
+        change(&mut self.blueprint.cell);
+        self
+    }
+
+    /// Fits a model for the stages started afterwards, and returns what the fit logged.
+    pub fn fit(&mut self, edges: &[TrainingEdge]) -> Result<Vec<String>> {
+        let mut recorder = Recorder::default();
+        self.blueprint.model = Some(Plugin::of::<S>().fit(&self.blueprint, edges, &mut recorder)?);
+        Ok(recorder.log)
+    }
+
+    /// Creates and starts a stage.
+    pub fn start(&self) -> Result<Running> {
+        self.resume(None)
+    }
+
+    /// Creates a stage, restores the state from [`Running::save`] or [`Running::stored`], and starts it.
+    pub fn resume(&self, state: Option<&str>) -> Result<Running> {
+        let mut recorder = Recorder::default();
+        let mut instance = Instance::create(Plugin::of::<S>(), &self.blueprint, &mut recorder)?;
+        if let Some(state) = state {
+            instance.restore(state, &mut recorder)?;
+        }
+        instance.start(&mut recorder)?;
+        Ok(Running { instance, recorder })
+    }
+}
+
+/// A started stage.
+pub struct Running {
+    instance: Instance,
+    recorder: Recorder,
+}
+
+impl Running {
+    /// The outputs that it declared.
+    pub fn outputs(&self) -> &[Port] {
+        self.instance.outputs()
+    }
+
+    /// Pushes a message, and returns what the stage has emitted.
+    pub fn push(&mut self, input: usize, message: &Message) -> Result<Emitted> {
+        self.instance.push(input, message, &mut self.recorder)?;
+        Ok(std::mem::take(&mut self.recorder.emitted))
+    }
+
+    /// Polls once, and returns what the stage has emitted.
+    pub fn poll(&mut self, wait: Duration) -> Result<(Flow, Emitted)> {
+        let flow = self.instance.poll(wait, &mut self.recorder)?;
+        Ok((flow, std::mem::take(&mut self.recorder.emitted)))
+    }
+
+    /// Asks for its state.
+    pub fn save(&mut self) -> Result<Option<String>> {
+        self.instance.save(&mut self.recorder)
+    }
+
+    /// The state that it last committed by itself.
+    pub fn stored(&self) -> Option<&str> {
+        self.recorder.stored.as_deref()
+    }
+
+    /// All that it has logged.
+    pub fn log(&self) -> &[String] {
+        &self.recorder.log
+    }
+
+    /// Stops it, and returns what it has emitted.
+    pub fn stop(mut self) -> Result<Emitted> {
+        self.instance.stop(&mut self.recorder)?;
+        Ok(self.recorder.emitted)
+    }
+}
+
+#[derive(Default)]
+struct Recorder {
+    emitted: Emitted,
+    log: Vec<String>,
+    stored: Option<String>,
+}
+
+impl Services for Recorder {
+    fn emit(&mut self, output: usize, message: &Message) {
+        self.emitted.push((output, message.into()));
+    }
+
+    fn log(&mut self, _warning: bool, text: &str) {
+        self.log.push(text.to_owned());
+    }
+
+    fn store(&mut self, json: &str) -> bool {
+        self.stored = Some(json.to_owned());
+        true
+    }
+}

@@ -1,0 +1,80 @@
+//! Write plugins for flank in safe Rust.
+//!
+//! Implement [`Stage`], list your stages with [`library!`], and [`export!`] the list from a `cdylib`. The
+//! [`Harness`] runs one stage alone, through the same ABI that flank uses.
+//!
+//! ```
+//! use flank_plugin_api::*;
+//!
+//! /// Multiplies every sample.
+//! #[derive(serde::Deserialize, schemars::JsonSchema)]
+//! #[serde(deny_unknown_fields)]
+//! struct Settings {
+//!     gain: f64,
+//! }
+//!
+//! struct Amplifier {
+//!     gain: f64,
+//!     scaled: Vec<f64>,
+//! }
+//!
+//! impl Stage for Amplifier {
+//!     const NAME: &str = "amplifier";
+//!     const SUMMARY: &str = "Multiplies every sample";
+//!     const ROLE: Role = Role::Signal;
+//!     const ACCEPTS: &[Kind] = &[Kind::Samples];
+//!     type Settings = Settings;
+//!
+//!     fn create(settings: Settings, setup: &Setup, host: &mut Host) -> Result<Self> {
+//!         for input in &setup.inputs {
+//!             host.declare_output(input);
+//!         }
+//!         Ok(Self { gain: settings.gain, scaled: Vec::new() })
+//!     }
+//!
+//!     fn push(&mut self, input: usize, message: &Message, host: &mut Host) -> Result<()> {
+//!         self.scaled.clear();
+//!         self.scaled.extend(message.values.iter().map(|sample| sample * self.gain));
+//!         host.emit(input, &Message { values: &self.scaled, ..*message });
+//!         Ok(())
+//!     }
+//! }
+//!
+//! static LIBRARY: Library = library![Amplifier];
+//! export!(LIBRARY);
+//!
+//! let force = Port::new("force", Kind::Samples, vec![Field::channel("x", "N", 1000.0, 64)]);
+//! let mut running = Harness::<Amplifier>::new(serde_json::json!({ "gain": 2 })).input(force).start()?;
+//! let emitted = running.push(0, &Message { values: &[1.0, -3.0], ..Message::default() })?;
+//! assert_eq!(emitted[0].1.values, [2.0, -6.0]);
+//! # Ok::<(), Error>(())
+//! ```
+
+#![allow(unsafe_code)]
+#![warn(missing_docs)]
+
+pub mod abi;
+mod error;
+mod export;
+mod harness;
+mod host;
+#[doc(hidden)]
+pub mod hosting;
+mod layouts;
+mod message;
+mod port;
+mod raw;
+mod stage;
+mod stored;
+
+pub use error::{Error, Result};
+pub use export::Library;
+#[doc(hidden)]
+pub use export::describe;
+pub use harness::{Emitted, Harness, Running};
+pub use host::Host;
+pub use layouts::{Action, Decision, Forecast, Machine};
+pub use message::{Flags, Message, OwnedMessage, known};
+pub use port::{Field, Kind, Port};
+pub use stage::{AgeUnit, Cell, Flow, Role, Setup, Stage, TrainingEdge};
+pub use stored::{Saved, Versioned};
