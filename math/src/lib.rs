@@ -1,0 +1,13 @@
+//! Signal features and life statistics, with no I/O. Internal to flank: any release may change this API.
+
+pub mod features;
+mod optimise;
+pub mod stats;
+pub mod tool_life;
+pub mod wear;
+pub mod wiener;
+
+/// Why data does not yield a model. The text names the cause and the cure.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct FitError(pub String);
