@@ -266,7 +266,8 @@ fn fit_reading(edges: &[&[Row]], limit_um: f64, age_scale: f64) -> Option<Readin
                 / 6.0,
         )
     });
-    let noise_share = (mean(bends) / total).max(0.02).min(0.8);
+    let noise_share =
+        Some(mean(bends) / total).filter(|share| !share.is_nan()).unwrap_or(0.0).clamp(0.02, 0.8);
     reading.noise_sd_um = (total * noise_share).sqrt();
     reading.bias_sd_um = (total * (1.0 - noise_share)).sqrt();
     Some(reading)

@@ -154,8 +154,8 @@ mod tests {
         };
 
         let filtered = filter(start, &steps);
-        for seen in 1..=steps.len() {
-            assert_equal(filtered[seen], &conditioned(start, &steps, seen), 2 * seen);
+        for (seen, belief) in filtered.iter().enumerate().skip(1) {
+            assert_equal(*belief, &conditioned(start, &steps, seen), 2 * seen);
         }
         let all = conditioned(start, &steps, steps.len());
         for (step, smoothed) in smooth(&filtered, &steps).into_iter().rev().enumerate() {
