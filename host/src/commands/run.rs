@@ -1,0 +1,52 @@
+use std::path::PathBuf;
+
+use flank_plugin_api::Role;
+
+use super::{ConfigFile, Options, stop_on_signals};
+use crate::failure::Result;
+use crate::journal::Journal;
+use crate::models::Models;
+use crate::standard::{CONSOLE, JSON_LINES};
+use crate::{live, log};
+
+#[derive(clap::Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub(super) file: ConfigFile,
+    /// The folder that `flank fit` wrote; without it, edges go by age alone
+    #[arg(long, value_name = "DIR")]
+    pub(super) model: Option<PathBuf>,
+    /// The folder for the journal; without it, edges are forgotten when flank ends
+    #[arg(long, value_name = "DIR")]
+    pub(super) state: Option<PathBuf>,
+}
+
+impl Run {
+    pub fn execute(self, options: &Options) -> Result<()> {
+        let (mut graph, mut instances, catalogue) = self.file.build(options, None)?;
+        let models = Models::read(self.model.as_deref(), &graph)?;
+        let journal = Journal::open(self.state.as_deref(), graph.config.cell())?;
+        if self.model.is_none() && graph.with_role(Role::Model).any(|(_, node)| node.plugin.learns()) {
+            log::print("warning: with no --model, edges go by age alone");
+        }
+        if self.state.is_none() && graph.with_role(Role::Controller).next().is_some() {
+            log::print("warning: with no --state, edges are forgotten when flank ends");
+        }
+
+        // Decisions are printed by the config's own stage for that, or else by one that is added.
+        let mut printed = false;
+        for (index, node) in graph.with_role(Role::Sink) {
+            if options.json && node.plugin.name == CONSOLE {
+                instances[index] = None;
+            } else if [CONSOLE, JSON_LINES].contains(&node.plugin.name)
+                && node.blueprint.settings["path"].is_null()
+            {
+                printed |= graph.decision_input(index).is_some();
+            }
+        }
+        if !printed && graph.decisions().is_some() {
+            graph.add_printer(&catalogue, options.printer(), &mut instances)?;
+        }
+        live::run(&graph, instances, &models, &journal, &*stop_on_signals()?)
+    }
+}

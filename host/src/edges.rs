@@ -1,0 +1,124 @@
+//! Keeps the model stages of each edge, and journals what they decide.
+
+use std::collections::HashMap;
+
+use flank_plugin_api::hosting::{Instance, Services};
+use flank_plugin_api::{Decision, Error, Flags, OwnedMessage, Role};
+
+use crate::failure::Result;
+use crate::graph::Graph;
+use crate::journal::Journal;
+use crate::log;
+use crate::models::Models;
+use crate::observation::{Edge, Observation};
+use crate::resume::resume;
+
+/// With more edges than this, all are closed, and each is taken from the journal when it is next met.
+const MAX_OPEN: usize = 256;
+
+pub struct Edges<'a> {
+    graph: &'a Graph,
+    models: &'a Models,
+    journal: &'a Journal,
+    print: &'a (dyn Fn(String) + Sync),
+    /// By tool and name: each model stage, with its node.
+    open: HashMap<(u32, String), Vec<(usize, Instance)>>,
+    journal_failing: bool,
+}
+
+struct Log<'a>(&'a str, &'a (dyn Fn(String) + Sync));
+
+impl Services for Log<'_> {
+    fn log(&mut self, warning: bool, text: &str) {
+        self.1(log::line(self.0, warning, text));
+    }
+}
+
+impl<'a> Edges<'a> {
+    pub fn new(
+        graph: &'a Graph,
+        models: &'a Models,
+        journal: &'a Journal,
+        print: &'a (dyn Fn(String) + Sync),
+    ) -> Self {
+        Self { graph, models, journal, print, open: HashMap::new(), journal_failing: false }
+    }
+
+    /// Passes an observation through its edge's model stages, and commits the outcome.
+    pub fn assess(&mut self, observation: &mut Observation) -> Result<()> {
+        let (graph, key) = (self.graph, (observation.edge.tool, observation.edge.name.clone()));
+        let mut stages = match self.open.remove(&key) {
+            Some(stages) => stages,
+            None => self.start(&observation.edge)?,
+        };
+        let mut states = Vec::new();
+        for (node, instance) in &mut stages {
+            let log = &mut Log(&graph.nodes[*node].name, self.print);
+            let state = observation.ask(graph, *node, instance, log).and_then(|()| instance.save(log));
+            states.extend(
+                state
+                    .map_err(|error| graph.failure(*node, &error))?
+                    .map(|state| (&graph.nodes[*node], state)),
+            );
+        }
+        let decision = graph.decisions().and_then(|tap| Some((tap.node, observation.outputs.get_mut(&tap)?)));
+        if let Some((node, _)) =
+            decision.as_ref().filter(|(_, message)| Decision::read(&message.values).is_none())
+        {
+            return Err(graph.failure(*node, &Error::failed("the plugin's decision names no action")));
+        }
+        let decision = decision.map(|(_, message)| message);
+        self.note(self.journal.commit(
+            &observation.edge,
+            &states,
+            decision.as_deref().map(OwnedMessage::view).as_ref(),
+        ));
+        if let Some(decision) = decision {
+            decision.head.flags |= Flags::JOURNAL_FAILING.when(self.journal_failing);
+        }
+        if self.open.len() >= MAX_OPEN && !self.journal_failing {
+            self.close(|_| true)?;
+        }
+        self.open.insert(key, stages);
+        Ok(())
+    }
+
+    /// Commits an edge's age alone.
+    pub fn age(&mut self, edge: &Edge) {
+        self.note(self.journal.commit(edge, &[], None));
+    }
+
+    fn note(&mut self, committed: rusqlite::Result<()>) {
+        match (&committed, std::mem::replace(&mut self.journal_failing, committed.is_err())) {
+            (Err(error), false) => (self.print)(format!(
+                "warning: the journal is failing, and decisions go on without it: {error}"
+            )),
+            (Ok(()), true) => (self.print)("the journal works again".to_owned()),
+            _ => {}
+        }
+    }
+
+    fn start(&self, edge: &Edge) -> Result<Vec<(usize, Instance)>> {
+        let (graph, mut stages) = (self.graph, Vec::new());
+        for (index, node) in graph.with_role(Role::Model) {
+            let log = &mut Log(&node.name, self.print);
+            let blueprint = self.models.blueprint(node, graph.config.tool(edge.tool));
+            let mut instance = Instance::create(node.plugin, &blueprint, log)
+                .map_err(|error| graph.failure(index, &error))?;
+            resume(graph, self.journal, index, Some(edge), &mut instance, log)?;
+            stages.push((index, instance));
+        }
+        Ok(stages)
+    }
+
+    /// Stops the stages of the edges whose tool is `chosen`.
+    pub fn close(&mut self, chosen: impl Fn(u32) -> bool) -> Result<()> {
+        for (node, mut instance) in
+            self.open.extract_if(|(tool, _), _| chosen(*tool)).flat_map(|(_, stages)| stages)
+        {
+            let log = &mut Log(&self.graph.nodes[node].name, self.print);
+            instance.stop(log).map_err(|error| self.graph.failure(node, &error))?;
+        }
+        Ok(())
+    }
+}

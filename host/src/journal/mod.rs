@@ -1,0 +1,135 @@
+//! The SQLite journal of edges, decisions and the stages' states.
+
+mod open;
+
+use std::fs::File;
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+
+use flank_plugin_api::{Action, Decision, Flags, Message, OwnedMessage};
+use rusqlite::{Connection, OptionalExtension, Row, params};
+use serde_json::json;
+
+use crate::failure::{Failure, Result};
+use crate::graph::Node;
+use crate::observation::Edge;
+
+/// Selects an edge's id by its tool and name, or gives -1 if there is no such edge.
+const EDGE_ID: &str = "coalesce((SELECT id FROM edges WHERE tool = ?1 AND name = ?2), -1)";
+
+pub struct Journal {
+    connection: Mutex<Connection>,
+    path: PathBuf,
+    /// Held on the state folder, if there is one.
+    lock: Option<File>,
+}
+
+impl Journal {
+    fn read<T>(&self, query: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
+        query(&self.connection.lock().unwrap_or_else(PoisonError::into_inner)).map_err(|error| {
+            Failure::failed(format!("{}: cannot read the journal: {error}", self.path.display()))
+        })
+    }
+
+    /// Every commit survives the end of the process. A `durable` one survives a power cut too.
+    fn write(
+        &self,
+        durable: bool,
+        change: impl FnOnce(&Connection) -> rusqlite::Result<()>,
+    ) -> rusqlite::Result<()> {
+        let mut connection = self.connection.lock().unwrap_or_else(PoisonError::into_inner);
+        connection.pragma_update(None, "synchronous", if durable { "full" } else { "normal" })?;
+        let transaction = connection.transaction()?;
+        change(&transaction)?;
+        transaction.commit()
+    }
+
+    /// Commits an edge, its model stages' states, and the decision that they led to, all or none.
+    pub fn commit(
+        &self,
+        edge: &Edge,
+        states: &[(&Node, String)],
+        decision: Option<&Message>,
+    ) -> rusqlite::Result<()> {
+        let decision = decision.and_then(|message| Some((message, Decision::read(message.values)?)));
+        // These are what the controller is told of, and will not ask for again.
+        let durable =
+            edge.age == 0.0 || decision.is_some_and(|(_, decision)| decision.action >= Action::Replace);
+        self.write(durable && self.lock.is_some(), |connection| {
+            let sql = "INSERT INTO edges (tool, name, fitting, age, age_known) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO \
+                       UPDATE SET age = max(age, excluded.age), age_known = excluded.age_known RETURNING id";
+            let values = (edge.tool, &edge.name, edge.fitting as i64, edge.age, edge.age_known);
+            let id: i64 = connection.prepare_cached(sql)?.query_one(values, |row| row.get(0))?;
+            states.iter().try_for_each(|(node, state)| store(connection, id, node, state))?;
+            let Some((message, decision)) = decision else { return Ok(()) };
+            let sql = "INSERT INTO decisions (edge, age, action, reason, sensor_bad, assessment) VALUES (?, ?, ?, ?, ?, ?)";
+            let (action, sensor_bad) = (decision.action.to_string(), message.flags.contains(Flags::SENSOR_BAD));
+            let values = params![id, edge.age, action, message.text, sensor_bad, json!(decision).to_string()];
+            connection.prepare_cached(sql)?.execute(values).map(drop)
+        })
+    }
+
+    /// Commits the state of a stage that is no model.
+    pub fn store(&self, node: &Node, state: &str) -> rusqlite::Result<()> {
+        self.write(self.lock.is_some(), |connection| store(connection, 0, node, state))
+    }
+
+    /// What a stage last stored, for an edge if it is a model.
+    pub fn state(&self, edge: Option<&Edge>, node: &Node) -> Result<Option<String>> {
+        let sql = format!(
+            "SELECT state FROM states WHERE edge = iif(?1 = 0, 0, {EDGE_ID}) AND stage = ?3 AND plugin = ?4"
+        );
+        let (tool, name) = edge.map_or((0, ""), |edge| (edge.tool, &edge.name));
+        let values = (tool, name, &node.name, node.plugin.name);
+        self.read(|connection| {
+            connection.prepare_cached(&sql)?.query_one(values, |row| row.get(0)).optional()
+        })
+    }
+
+    /// The number of decisions made about an edge.
+    pub fn decision_count(&self, edge: &Edge) -> Result<u32> {
+        let sql = format!("SELECT count(*) FROM decisions WHERE edge = {EDGE_ID}");
+        self.read(|connection| connection.query_one(&sql, (edge.tool, &edge.name), |row| row.get(0)))
+    }
+
+    /// Each tool's newest edge and its number of edges, the newest edge last.
+    pub fn fitted_edges(&self) -> Result<Vec<(Edge, u32)>> {
+        let sql = "SELECT tool, name, fitting, age, age_known, count(*), max(id) FROM edges GROUP BY tool ORDER BY 7";
+        self.read(|connection| {
+            connection.prepare(sql)?.query_map((), |row| Ok((edge(row)?, row.get(5)?)))?.collect()
+        })
+    }
+
+    /// The last decision about each tool's newest edge, marked as repeated.
+    pub fn last_decisions(&self) -> Result<Vec<OwnedMessage>> {
+        let sql = "SELECT tool, name, fitting, d.age, age_known, reason, sensor_bad, assessment \
+                   FROM edges e JOIN decisions d ON d.id = (SELECT max(id) FROM decisions WHERE edge = e.id) \
+                   WHERE e.id IN (SELECT max(id) FROM edges GROUP BY tool) ORDER BY d.id";
+        let message = |row: &Row| {
+            let Edge { tool, name, fitting, age, age_known } = edge(row)?;
+            let decision: Decision = serde_json::from_str(&row.get::<_, String>(7)?).map_err(|error| {
+                rusqlite::Error::FromSqlConversionFailure(7, rusqlite::types::Type::Text, error.into())
+            })?;
+            let flags =
+                Flags::REPEATED | Flags::AGE_UNKNOWN.when(!age_known) | Flags::SENSOR_BAD.when(row.get(6)?);
+            let head = Message { index: fitting, age: Some(age), tool, flags, ..Message::default() };
+            Ok(OwnedMessage {
+                head,
+                edge: name,
+                text: row.get(5)?,
+                values: decision.values().as_ref().to_vec(),
+            })
+        };
+        self.read(|connection| connection.prepare(sql)?.query_map((), message)?.collect())
+    }
+}
+
+fn store(connection: &Connection, edge: i64, node: &Node, state: &str) -> rusqlite::Result<()> {
+    let mut statement = connection.prepare_cached("INSERT OR REPLACE INTO states VALUES (?, ?, ?, ?)")?;
+    statement.execute((edge, &node.name, node.plugin.name, state)).map(drop)
+}
+
+fn edge(row: &Row) -> rusqlite::Result<Edge> {
+    let fitting = row.get::<_, i64>(2)? as u64;
+    Ok(Edge { tool: row.get(0)?, name: row.get(1)?, fitting, age: row.get(3)?, age_known: row.get(4)? })
+}

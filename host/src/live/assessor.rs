@@ -1,0 +1,144 @@
+//! The thread of the model stages. It turns records and the machine's state into observations of edges.
+
+use std::collections::HashMap;
+
+use flank_plugin_api::{Flags, Machine, Message, OwnedMessage, Role};
+
+use super::Shared;
+use super::inbox::Inbox;
+use super::ledger::Ledger;
+use super::outbox::Outbox;
+use super::worker::IDLE;
+use crate::edges::Edges;
+use crate::failure::Result;
+use crate::graph::Tap;
+use crate::observation::Observation;
+
+/// While the sensors are silent, an edge is assessed after each such time in cut.
+const SILENT_INTERVAL_NS: i64 = 1_000_000_000;
+
+pub struct Assessor<'a> {
+    shared: &'a Shared<'a>,
+    /// Its inputs. The one after them is the machine's state.
+    feeds: Vec<Tap>,
+    outbox: Outbox,
+    edges: Edges<'a>,
+    ledger: Ledger,
+    /// Records that wait for those of the other feeds.
+    gathered: HashMap<Tap, OwnedMessage>,
+    /// For each tool, the time in cut at which it is assessed by age unless a record comes first.
+    due_ns: HashMap<u32, i64>,
+    silence_ns: i64,
+}
+
+impl<'a> Assessor<'a> {
+    pub fn new(shared: &'a Shared<'a>, edges: Edges<'a>, outbox: Outbox) -> Result<Self> {
+        let (graph, feeds) = (shared.graph, shared.graph.feeds());
+        let mut ledger = Ledger::new(graph.config.cell().age_unit, shared.journal.fitted_edges()?);
+        if graph.machine().is_none() {
+            let mut machine = Machine::default();
+            (machine.tool, machine.cutting) = (Some(1), Some(true));
+            ledger.set(shared.clock.now_ns(), machine);
+        }
+        let silence_ns = if feeds.is_empty() { 0 } else { (graph.config.silence_s * 1e9) as i64 };
+        Ok(Self {
+            shared,
+            feeds,
+            outbox,
+            edges,
+            ledger,
+            gathered: HashMap::new(),
+            due_ns: HashMap::new(),
+            silence_ns,
+        })
+    }
+
+    pub fn run(mut self, inbox: Inbox) {
+        if let Err(failure) = self.work(inbox) {
+            self.shared.fail(failure);
+        }
+        self.outbox.close();
+    }
+
+    fn work(&mut self, mut inbox: Inbox) -> Result<()> {
+        while !(inbox.is_over() && self.shared.is_ending()) {
+            let taken = inbox.take(|input, message| match self.feeds.get(input) {
+                Some(tap) => self.take_record(*tap, message),
+                None => self.take_machine(message),
+            });
+            if taken.transpose()?.is_none() {
+                self.ledger
+                    .tool_in_cut()
+                    .map_or(Ok(()), |tool| self.check_silence(tool, self.shared.clock.now_ns()))?;
+                std::thread::park_timeout(IDLE);
+            }
+            self.outbox.flush();
+        }
+        self.assess_gathered()?;
+        if let Some(last) =
+            self.ledger.tool_in_cut().and_then(|tool| self.ledger.now(tool, self.shared.clock.now_ns()))
+        {
+            self.edges.age(&last.edge);
+        }
+        self.edges.close(|_| true)
+    }
+
+    fn take_machine(&mut self, message: &Message) -> Result<()> {
+        let change = self.ledger.set(message.time_ns, Machine::read(message.values));
+        if let Some(fresh) = change.fitted.and_then(|tool| self.ledger.now(tool, message.time_ns)) {
+            self.edges.close(|tool| tool == fresh.edge.tool)?;
+            self.assess(fresh)?;
+        }
+        if let Some(rested) = change.left_cut.and_then(|tool| self.ledger.now(tool, message.time_ns)) {
+            self.edges.age(&rested.edge);
+            self.check_silence(rested.edge.tool, message.time_ns)?;
+        }
+        Ok(())
+    }
+
+    /// An observation is complete when every feed has given a record, or one gives its second.
+    fn take_record(&mut self, tap: Tap, record: &Message) -> Result<()> {
+        if self.gathered.iter().any(|(earlier, message)| *earlier == tap || message.head.tool != record.tool)
+        {
+            self.assess_gathered()?;
+        }
+        self.gathered.insert(tap, record.into());
+        if self.gathered.len() == self.feeds.len() { self.assess_gathered() } else { Ok(()) }
+    }
+
+    fn assess_gathered(&mut self) -> Result<()> {
+        let outputs = std::mem::take(&mut self.gathered);
+        let latest = outputs.values().map(|record| (record.head.time_ns, record.head.tool)).max();
+        let Some(observation) = latest.and_then(|(time_ns, tool)| self.ledger.then(tool, time_ns)) else {
+            return Ok(());
+        };
+        let tool = observation.edge.tool;
+        self.due_ns
+            .insert(tool, self.ledger.cut_ns(tool, observation.time_ns).saturating_add(self.silence_ns));
+        self.assess(Observation {
+            flags: Flags::SENSOR_BAD.when(outputs.len() < self.feeds.len()),
+            outputs,
+            ..observation
+        })
+    }
+
+    fn check_silence(&mut self, tool: u32, now_ns: i64) -> Result<()> {
+        let (cut_ns, due_ns) =
+            (self.ledger.cut_ns(tool, now_ns), self.due_ns.entry(tool).or_insert(self.silence_ns));
+        let Some(observation) = self.ledger.now(tool, now_ns).filter(|_| cut_ns >= *due_ns) else {
+            return Ok(());
+        };
+        *due_ns = cut_ns.saturating_add(SILENT_INTERVAL_NS);
+        self.assess(Observation { flags: Flags::SENSOR_BAD.when(!self.feeds.is_empty()), ..observation })
+    }
+
+    fn assess(&mut self, mut observation: Observation) -> Result<()> {
+        self.edges.assess(&mut observation)?;
+        for tap in self.shared.graph.with_role(Role::Model).map(|(node, _)| Tap { node, output: 0 }) {
+            if let Some(answer) = observation.outputs.get(&tap) {
+                self.outbox.send(tap, &answer.view());
+            }
+        }
+        Ok(())
+    }
+}

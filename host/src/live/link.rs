@@ -1,0 +1,134 @@
+//! A lock-free link from one thread to another. Its slots go round in two rings, full one way and empty the
+//! other, so that nothing is allocated.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, OnceLock};
+use std::thread::Thread;
+
+use flank_plugin_api::{Message, OwnedMessage};
+use ringbuf::traits::{Consumer, Observer, Producer, Split};
+use ringbuf::{HeapCons, HeapProd, HeapRb};
+
+/// Wakes a thread, which may not have begun yet.
+#[derive(Clone, Default)]
+pub struct Bell(Arc<OnceLock<Thread>>);
+
+impl Bell {
+    /// Makes it wake the calling thread.
+    pub fn claim(&self) {
+        self.0.get_or_init(std::thread::current);
+    }
+
+    fn ring(&self) {
+        self.0.get().into_iter().for_each(Thread::unpark);
+    }
+}
+
+/// Rings when dropped, which as a last field is after the rings have closed.
+struct Farewell(Bell);
+
+impl Drop for Farewell {
+    fn drop(&mut self) {
+        self.0.ring();
+    }
+}
+
+#[derive(Default)]
+pub struct Slot {
+    /// The receiving stage's input.
+    pub input: usize,
+    pub message: OwnedMessage,
+}
+
+pub struct Sender {
+    full: HeapProd<Slot>,
+    empty: HeapCons<Slot>,
+    /// What did not fit and must not be dropped, and slots kept for that.
+    backlog: VecDeque<Slot>,
+    spare: Vec<Slot>,
+    receiver: Farewell,
+}
+
+pub struct Receiver {
+    full: HeapCons<Slot>,
+    empty: HeapProd<Slot>,
+    sender: Farewell,
+}
+
+/// A link of `slots` messages, each with room for `values`.
+pub fn link(slots: usize, values: usize, sender: &Bell, receiver: &Bell) -> (Sender, Receiver) {
+    let (full_in, full_out) = HeapRb::new(slots).split();
+    let (mut empty_in, empty_out) = HeapRb::new(slots).split();
+    let message = || OwnedMessage { values: Vec::with_capacity(values), ..OwnedMessage::default() };
+    empty_in.push_iter((0..slots).map(|_| Slot { input: 0, message: message() }));
+    (
+        Sender {
+            full: full_in,
+            empty: empty_out,
+            backlog: VecDeque::new(),
+            spare: Vec::new(),
+            receiver: Farewell(receiver.clone()),
+        },
+        Receiver { full: full_out, empty: empty_in, sender: Farewell(sender.clone()) },
+    )
+}
+
+impl Sender {
+    /// Sends a message if there is room.
+    pub fn try_send(&mut self, input: usize, message: &Message) -> bool {
+        self.flush() && self.put(input, message)
+    }
+
+    /// Sends a message, or keeps it for [`flush`](Self::flush).
+    pub fn send(&mut self, input: usize, message: &Message) {
+        if !self.try_send(input, message) {
+            let mut slot = self.spare.pop().unwrap_or_default();
+            slot.input = input;
+            slot.message.set(message);
+            self.backlog.push_back(slot);
+        }
+    }
+
+    /// Sends what it has kept, as far as there is room. Whether that was all.
+    pub fn flush(&mut self) -> bool {
+        while let Some(slot) = self.backlog.pop_front() {
+            if !self.put(slot.input, &slot.message.view()) {
+                self.backlog.push_front(slot);
+                return false;
+            }
+            self.spare.push(slot);
+        }
+        true
+    }
+
+    fn put(&mut self, input: usize, message: &Message) -> bool {
+        // A receiver that has gone takes everything.
+        let Some(mut slot) = self.empty.try_pop() else { return !self.full.read_is_held() };
+        slot.input = input;
+        slot.message.set(message);
+        // There are no more slots than this ring holds.
+        let sent = self.full.try_push(slot).is_ok();
+        self.receiver.0.ring();
+        sent
+    }
+}
+
+impl Receiver {
+    pub fn peek(&self) -> Option<&Slot> {
+        self.full.first()
+    }
+
+    /// Whether nothing more will come.
+    pub fn is_over(&self) -> bool {
+        !self.full.write_is_held() && self.full.is_empty()
+    }
+
+    /// Lends the next message out, and then frees its slot.
+    pub fn take<T>(&mut self, read: impl FnOnce(&Slot) -> T) -> Option<T> {
+        let slot = self.full.try_pop()?;
+        let result = read(&slot);
+        let _ = self.empty.try_push(slot);
+        self.sender.0.ring();
+        Some(result)
+    }
+}

@@ -1,0 +1,99 @@
+//! What is known of an edge at one age, as it passes through the model stages.
+
+use std::collections::HashMap;
+
+use flank_plugin_api::hosting::{Instance, Services};
+use flank_plugin_api::{Error, Flags, Message, OwnedMessage};
+
+use crate::graph::{Graph, Node, Tap};
+
+/// The names and units of the cutting conditions that a controller gives.
+pub const CONDITIONS: [(&str, &str); 3] = [("cutting_speed", "m/min"), ("feed", "mm/rev"), ("operation", "")];
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Edge {
+    pub tool: u32,
+    pub name: String,
+    /// The controller's number for its fitting; 0 if that was not seen.
+    pub fitting: u64,
+    pub age: f64,
+    /// False if it has cut unseen.
+    pub age_known: bool,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Observation {
+    pub edge: Edge,
+    pub time_ns: i64,
+    pub flags: Flags,
+    pub conditions: Vec<f64>,
+    /// The records of the signal stages, and the model stages' answers so far.
+    pub outputs: HashMap<Tap, OwnedMessage>,
+}
+
+impl Observation {
+    /// What a model stage is pushed. An input that has given nothing is unknown.
+    pub fn message_for(&self, node: &Node) -> OwnedMessage {
+        let Edge { tool, ref name, fitting, age, age_known } = self.edge;
+        let flags = self.flags | Flags::AGE_UNKNOWN.when(!age_known);
+        let head = Message {
+            time_ns: self.time_ns,
+            index: fitting,
+            age: Some(age),
+            tool,
+            flags,
+            ..Message::default()
+        };
+        let mut message = OwnedMessage { head, edge: name.clone(), ..OwnedMessage::default() };
+        for (tap, port) in node.taps.iter().zip(&node.blueprint.inputs) {
+            let end = message.values.len() + port.width();
+            if let Some(output) = self.outputs.get(tap) {
+                message.values.extend(&output.values);
+                message.head.flags |= output.head.flags;
+                if !output.text.is_empty() {
+                    message.text.clone_from(&output.text);
+                }
+            }
+            message.values.resize(end, f64::NAN);
+        }
+        message.values.extend(&self.conditions);
+        message
+    }
+
+    /// Pushes it to a model stage, and keeps the answer.
+    pub fn ask(
+        &mut self,
+        graph: &Graph,
+        node: usize,
+        instance: &mut Instance,
+        log: &mut dyn Services,
+    ) -> Result<(), Error> {
+        let question = self.message_for(&graph.nodes[node]);
+        let mut listener = Listener { answers: Vec::new(), log };
+        instance.push(0, &question.view(), &mut listener)?;
+        let [answer] = <[OwnedMessage; 1]>::try_from(listener.answers).map_err(|answers| {
+            Error::failed(format!(
+                "the plugin answered an observation with {} messages, not one",
+                answers.len()
+            ))
+        })?;
+        let head = Message { flags: question.head.flags | answer.head.flags, ..question.head };
+        self.outputs.insert(Tap { node, output: 0 }, OwnedMessage { head, edge: question.edge, ..answer });
+        Ok(())
+    }
+}
+
+struct Listener<'a> {
+    answers: Vec<OwnedMessage>,
+    log: &'a mut dyn Services,
+}
+
+impl Services for Listener<'_> {
+    fn emit(&mut self, _output: usize, message: &Message) {
+        self.answers.push(message.into());
+    }
+
+    fn log(&mut self, warning: bool, text: &str) {
+        self.log.log(warning, text);
+    }
+}

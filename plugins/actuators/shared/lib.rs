@@ -1,0 +1,1 @@
+flank_plugin_api::export!(flank_actuators::LIBRARY);

@@ -1,0 +1,15 @@
+//! The standard wear models, life models and policy. Internal to flank: any release may change this API.
+
+mod columns;
+mod life;
+mod policy;
+mod wear;
+mod wiener;
+
+use flank_plugin_api::{Library, library};
+
+pub use policy::Policy;
+pub use wear::Wear;
+pub use wiener::Wiener;
+
+pub static LIBRARY: Library = library![Wear, Wiener, Policy];

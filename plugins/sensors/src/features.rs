@@ -1,0 +1,69 @@
+use flank_math::features::{Extractor, MAX_LEVELS, names, shortest_window};
+use flank_plugin_api::{Error, Field, Flags, Host, Kind, Message, Port, Result, Role, Setup, Stage};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// Wavelet-packet levels, which give 2^levels bands.
+    levels: u32,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { levels: 4 }
+    }
+}
+
+pub struct Features {
+    /// Each channel's window length and extractor.
+    channels: Vec<(usize, Extractor)>,
+    values: Vec<f64>,
+}
+
+impl Stage for Features {
+    const NAME: &str = "features";
+    const SUMMARY: &str = "Time, spectrum and wavelet-packet features of each channel of a window";
+    const ROLE: Role = Role::Signal;
+    const ACCEPTS: &[Kind] = &[Kind::Window];
+    type Settings = Settings;
+
+    fn create(Settings { levels }: Settings, setup: &Setup, host: &mut Host) -> Result<Self> {
+        Error::unless_within("levels", levels.into(), 0.0..=MAX_LEVELS.into())?;
+        let [input] = &setup.inputs[..] else {
+            return Err(Error::setting("inputs", "it takes one input of windows; use a stage for each"));
+        };
+        let (mut channels, mut fields) = (Vec::new(), Vec::new());
+        for Field { name, rate_hz, len, .. } in &input.fields {
+            let extractor = Extractor::new(*len, *rate_hz, levels).ok_or_else(|| {
+                let least = shortest_window(levels);
+                let fault =
+                    format!("windows of `{name}` have {len} samples, and {levels} levels need {least}");
+                Error::setting("levels", format!("{fault}; lengthen the window or lower `levels`"))
+            })?;
+            channels.push((*len, extractor));
+            let method = format!("{len} samples at {rate_hz} Hz, {levels} levels");
+            let field =
+                |feature| Field { method: method.clone(), ..Field::value(&format!("{name}.{feature}"), "") };
+            fields.extend(names(levels).iter().map(field));
+        }
+        let values = Vec::with_capacity(fields.len());
+        host.declare_output(&Port::new("features", Kind::Record, fields));
+        Ok(Self { channels, values })
+    }
+
+    fn push(&mut self, _input: usize, window: &Message, host: &mut Host) -> Result<()> {
+        self.values.clear();
+        let (mut rest, mut flags) = (window.values, window.flags);
+        for (len, extractor) in &mut self.channels {
+            let samples = rest.split_off(..*len).unwrap_or_default();
+            // No working sensor is free of noise, so a constant is a dead or stuck channel.
+            let stuck = samples.iter().all(|sample| *sample == samples[0]);
+            flags |= Flags::SENSOR_BAD.when(stuck);
+            extractor.extract(if stuck { &[] } else { samples }, &mut self.values);
+        }
+        host.emit(0, &Message { flags, values: &self.values, ..*window });
+        Ok(())
+    }
+}
