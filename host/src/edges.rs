@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 
-use flank_plugin_api::hosting::{Instance, Services};
+use flank_plugin_api::hosting::Instance;
 use flank_plugin_api::{Decision, Error, Flags, OwnedMessage, Role};
 
 use crate::failure::Result;
 use crate::graph::Graph;
 use crate::journal::Journal;
-use crate::log;
+use crate::log::{Log, Print};
 use crate::models::Models;
 use crate::observation::{Edge, Observation};
 use crate::resume::resume;
@@ -20,27 +20,14 @@ pub struct Edges<'a> {
     graph: &'a Graph,
     models: &'a Models,
     journal: &'a Journal,
-    print: &'a (dyn Fn(String) + Sync),
+    print: Print<'a>,
     /// By tool and name: each model stage, with its node.
     open: HashMap<(u32, String), Vec<(usize, Instance)>>,
     journal_failing: bool,
 }
 
-struct Log<'a>(&'a str, &'a (dyn Fn(String) + Sync));
-
-impl Services for Log<'_> {
-    fn log(&mut self, warning: bool, text: &str) {
-        self.1(log::line(self.0, warning, text));
-    }
-}
-
 impl<'a> Edges<'a> {
-    pub fn new(
-        graph: &'a Graph,
-        models: &'a Models,
-        journal: &'a Journal,
-        print: &'a (dyn Fn(String) + Sync),
-    ) -> Self {
+    pub fn new(graph: &'a Graph, models: &'a Models, journal: &'a Journal, print: Print<'a>) -> Self {
         Self { graph, models, journal, print, open: HashMap::new(), journal_failing: false }
     }
 
@@ -53,7 +40,7 @@ impl<'a> Edges<'a> {
         };
         let mut states = Vec::new();
         for (node, instance) in &mut stages {
-            let log = &mut Log(&graph.nodes[*node].name, self.print);
+            let log = &mut Log { stage: &graph.nodes[*node].name, print: self.print };
             let state = observation.ask(graph, *node, instance, log).and_then(|()| instance.save(log));
             states.extend(
                 state
@@ -90,10 +77,10 @@ impl<'a> Edges<'a> {
 
     fn note(&mut self, committed: rusqlite::Result<()>) {
         match (&committed, std::mem::replace(&mut self.journal_failing, committed.is_err())) {
-            (Err(error), false) => (self.print)(format!(
+            (Err(error), false) => (self.print)(&format!(
                 "warning: the journal is failing, and decisions go on without it: {error}"
             )),
-            (Ok(()), true) => (self.print)("the journal works again".to_owned()),
+            (Ok(()), true) => (self.print)("the journal works again"),
             _ => {}
         }
     }
@@ -101,7 +88,7 @@ impl<'a> Edges<'a> {
     fn start(&self, edge: &Edge) -> Result<Vec<(usize, Instance)>> {
         let (graph, mut stages) = (self.graph, Vec::new());
         for (index, node) in graph.with_role(Role::Model) {
-            let log = &mut Log(&node.name, self.print);
+            let log = &mut Log { stage: &node.name, print: self.print };
             let blueprint = self.models.blueprint(node, graph.config.tool(edge.tool));
             let mut instance = Instance::create(node.plugin, &blueprint, log)
                 .map_err(|error| graph.failure(index, &error))?;
@@ -116,7 +103,7 @@ impl<'a> Edges<'a> {
         for (node, mut instance) in
             self.open.extract_if(|(tool, _), _| chosen(*tool)).flat_map(|(_, stages)| stages)
         {
-            let log = &mut Log(&self.graph.nodes[node].name, self.print);
+            let log = &mut Log { stage: &self.graph.nodes[node].name, print: self.print };
             instance.stop(log).map_err(|error| self.graph.failure(node, &error))?;
         }
         Ok(())

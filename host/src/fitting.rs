@@ -8,7 +8,7 @@ use flank_plugin_api::{Error, OwnedMessage, Role, TrainingEdge};
 
 use crate::failure::{Failure, Result};
 use crate::graph::{Graph, Node};
-use crate::log::{self, Log, Silent};
+use crate::log::{Log, Print, Silent};
 use crate::models::Models;
 use crate::observation::Observation;
 use crate::playback::Playback;
@@ -24,6 +24,10 @@ pub struct Recorded {
 }
 
 impl Recorded {
+    pub fn name(&self) -> &str {
+        self.observations.first().map_or("", |observation| &observation.edge.name)
+    }
+
     /// The age at which its measured wear first reached the limit.
     pub fn life(&self, limit_um: f64) -> Option<f64> {
         Some(self.observations[self.wear_um.iter().position(|wear_um| *wear_um >= limit_um)?].edge.age)
@@ -45,7 +49,7 @@ pub fn record(mut playback: Playback) -> Result<Vec<Recorded>> {
     Ok(edges)
 }
 
-pub fn fit(graph: &Graph, edges: &mut [Recorded]) -> Result<Models> {
+pub fn fit(graph: &Graph, edges: &mut [Recorded], print: Print) -> Result<Models> {
     let (mut models, mut groups) = (Models::new(graph.config.cell().age_unit), BTreeMap::<_, Vec<_>>::new());
     for edge in edges {
         groups.entry(graph.config.tool(edge.tool).group.as_str()).or_default().push(edge);
@@ -56,23 +60,26 @@ pub fn fit(graph: &Graph, edges: &mut [Recorded]) -> Result<Models> {
     );
     for (group, mut edges) in groups {
         let of_group = if several { format!(" of model `{group}`") } else { String::new() };
-        if edges.len() < 2 {
+        if edges.len() < 2
+            && graph.with_role(Role::Model).any(|(index, node)| node.plugin.learns() && teaches(graph, index))
+        {
             let text = format!(
                 "there is one edge{of_group}, and a fit needs two to measure its own error; add more"
             );
             return Err(Failure::bad_input(format!("{}: {text}", path.display())));
         }
         for (index, node) in graph.with_role(Role::Model) {
-            fit_stage(graph, index, &mut edges, &mut models, &format!("{}{of_group}", node.name)).map_err(
-                |error| match error.is_bad_input() && error.key().is_none() {
+            let log = &mut Log { stage: &format!("{}{of_group}", node.name), print };
+            fit_stage(graph, index, &mut edges, &mut models, log).map_err(|error| {
+                match error.is_bad_input() && error.key().is_none() {
                     true => Failure::bad_input(format!(
                         "{}: cannot fit stage `{}`{of_group}: {error}",
                         path.display(),
                         node.name
                     )),
                     false => graph.failure(index, &error),
-                },
-            )?;
+                }
+            })?;
         }
     }
     Ok(models)
@@ -84,7 +91,7 @@ fn fit_stage(
     index: usize,
     edges: &mut [&mut Recorded],
     models: &mut Models,
-    label: &str,
+    log: &mut Log,
 ) -> Result<(), Error> {
     let (node, tool) = (&graph.nodes[index], graph.config.tool(edges[0].tool));
     let blueprint = node.blueprint_for(tool);
@@ -101,7 +108,7 @@ fn fit_stage(
         });
         node.plugin.learns().then(|| node.plugin.fit(&blueprint, &edges.collect::<Vec<_>>(), log)).transpose()
     };
-    if let Some(model) = fit(&|_| true, &mut Log(label))? {
+    if let Some(model) = fit(&|_| true, log)? {
         models.insert(&tool.group, node, model)?;
     }
     if !teaches(graph, index) {
@@ -112,7 +119,7 @@ fn fit_stage(
     for fold in 0..folds {
         let model = fit(&|edge| edge % folds != fold, &mut Silent).or_else(|error| {
             let text = format!("later stages learn nothing from it on some edges, since without those it cannot be fitted: {error}");
-            error.is_bad_input().then(|| log::print(&log::line(label, true, &text))).map(|()| None).ok_or(error)
+            error.is_bad_input().then(|| log.log(true, &text)).map(|()| None).ok_or(error)
         })?;
         for edge in edges.iter_mut().skip(fold).step_by(folds) {
             let blueprint =

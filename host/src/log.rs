@@ -10,16 +10,25 @@ pub fn print(text: &str) {
     let _ = writeln!(std::io::stderr(), "{text}");
 }
 
-pub fn line(stage: &str, warning: bool, text: &str) -> String {
-    format!("{}{stage}: {text}", if warning { "warning: " } else { "" })
+/// Where lines of the log go.
+pub type Print<'a> = &'a (dyn Fn(&str) + Sync);
+
+/// Passes on what a stage logs.
+pub struct Log<'a> {
+    pub stage: &'a str,
+    pub print: Print<'a>,
 }
 
-/// Prints what the named stage logs.
-pub struct Log<'a>(pub &'a str);
+impl<'a> Log<'a> {
+    /// To standard error.
+    pub fn of(stage: &'a str) -> Self {
+        Self { stage, print: &print }
+    }
+}
 
 impl Services for Log<'_> {
     fn log(&mut self, warning: bool, text: &str) {
-        print(&line(self.0, warning, text));
+        (self.print)(&format!("{}{}: {text}", if warning { "warning: " } else { "" }, self.stage));
     }
 }
 

@@ -3,6 +3,7 @@
 mod commands;
 mod config;
 mod edges;
+mod evaluation;
 mod failure;
 mod fitting;
 mod graph;

@@ -108,7 +108,7 @@ impl Services for Relay<'_, '_> {
     }
 
     fn log(&mut self, warning: bool, text: &str) {
-        log::Log(&self.rows.graph.nodes[self.node].name).log(warning, text);
+        log::Log::of(&self.rows.graph.nodes[self.node].name).log(warning, text);
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub mod features;
 mod optimise;
+pub mod score;
 pub mod stats;
 pub mod tool_life;
 pub mod wear;

@@ -38,6 +38,6 @@ impl Fit {
             return Err(Failure::bad_input(graph.config.document.problem("stages", text)));
         }
         let mut edges = fitting::record(Playback::start(&graph, &mut instances)?)?;
-        Ok((fitting::fit(&graph, &mut edges)?.write(&self.out)?, edges))
+        Ok((fitting::fit(&graph, &mut edges, &crate::log::print)?.write(&self.out)?, edges))
     }
 }

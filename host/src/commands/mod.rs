@@ -2,6 +2,7 @@
 
 mod check;
 mod demo;
+mod evaluate;
 mod features;
 mod fit;
 mod plugin;
@@ -59,6 +60,8 @@ enum Command {
     Fit(fit::Fit),
     /// Run a history in place of the sensors, as fast as it can
     Replay(replay::Replay),
+    /// Score a config on a history, leaving one edge out at a time
+    Evaluate(evaluate::Evaluate),
     /// Print the features of a recording
     Features(features::Features),
     /// For plugin authors and users
@@ -74,6 +77,7 @@ impl Arguments {
             Command::Check(check) => check.execute(&self.options),
             Command::Fit(fit) => fit.execute(&self.options),
             Command::Replay(replay) => replay.execute(&self.options),
+            Command::Evaluate(evaluate) => evaluate.execute(&self.options),
             Command::Features(features) => features.execute(&self.options),
             Command::Plugin(plugin) => plugin.execute(&self.options),
         }

@@ -24,7 +24,7 @@ impl Plugin {
             catalogue.0.iter().filter(|(it, _)| name.as_ref().is_none_or(|name| it.name == name)).collect();
         plugins.sort_by_key(|(plugin, _)| (plugin.role as u32, plugin.name));
         for (plugin, library) in plugins {
-            let schema = plugin.schema(&mut Log(plugin.name));
+            let schema = plugin.schema(&mut Log::of(plugin.name));
             let schema =
                 schema.map_err(|error| Failure::failed(format!("plugin `{}`: {error}", plugin.name)))?;
             let role = format!("{:?}", plugin.role).to_lowercase();

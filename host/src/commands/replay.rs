@@ -54,7 +54,7 @@ impl Replay {
         let (journal, stop) =
             (Journal::open(self.state.as_deref(), graph.config.cell())?, stop_on_signals()?);
         let mut playback = Playback::start(&graph, &mut instances)?;
-        let mut edges = Edges::new(&graph, &models, &journal, &|line| log::print(&line));
+        let mut edges = Edges::new(&graph, &models, &journal, &log::print);
         let mut outlets = Vec::new();
         for (node, instance) in nodes.into_iter().filter_map(|node| Some((node, instances[node].take()?))) {
             outlets.push(Outlet::start(
@@ -116,7 +116,7 @@ impl Services for Host<'_> {
     }
 
     fn log(&mut self, warning: bool, text: &str) {
-        Log(&self.graph.nodes[self.node].name).log(warning, text);
+        Log::of(&self.graph.nodes[self.node].name).log(warning, text);
     }
 
     fn store(&mut self, json: &str) -> bool {

@@ -98,7 +98,7 @@ impl Builder {
         blueprint: Blueprint,
         taps: Vec<Tap>,
     ) -> Result<(), Error> {
-        let instance = Instance::create(plugin, &blueprint, &mut Log(name))?;
+        let instance = Instance::create(plugin, &blueprint, &mut Log::of(name))?;
         let outputs = instance.outputs().to_vec();
         let is_model = plugin.role == Role::Model;
         if is_model

@@ -14,7 +14,7 @@ pub fn remove_unknown(
     settings: &mut Map<String, Value>,
 ) -> Vec<String> {
     let mut faults = Vec::new();
-    match plugin.schema(&mut Log(plugin.name)) {
+    match plugin.schema(&mut Log::of(plugin.name)) {
         Ok(Some(schema)) => walk_table(place, &schema, settings, &["plugin", "inputs"], &mut faults),
         Ok(None) => {}
         Err(error) => faults.push((place.to_owned(), format!("plugin `{}`: {error}", plugin.name))),

@@ -141,7 +141,7 @@ impl Graph {
         let blueprint =
             Blueprint { settings: json!({}), cell: self.config.cell().clone(), model: None, inputs };
         instances.push(Some(
-            Instance::create(plugin, &blueprint, &mut Log(plugin.name)).map_err(Failure::failed)?,
+            Instance::create(plugin, &blueprint, &mut Log::of(plugin.name)).map_err(Failure::failed)?,
         ));
         self.nodes.push(Node { name: plugin.name.to_owned(), plugin, blueprint, taps, outputs: Vec::new() });
         Ok(self.nodes.len() - 1)

@@ -43,8 +43,8 @@ struct Shared<'a> {
 }
 
 impl Shared<'_> {
-    fn print(&self, line: String) {
-        let _ = self.lines.try_send(Some(line));
+    fn print(&self, line: &str) {
+        let _ = self.lines.try_send(Some(line.to_owned()));
     }
 
     fn is_ending(&self) -> bool {
@@ -94,7 +94,7 @@ pub fn run(
 }
 
 fn run_threads(shared: &Shared, instances: Instances, models: &Models) -> Result<()> {
-    let (graph, print) = (shared.graph, |line| shared.print(line));
+    let (graph, print) = (shared.graph, |line: &str| shared.print(line));
     let has_models = graph.with_role(Role::Model).next().is_some();
     let model_inputs: Vec<_> =
         graph.feeds().into_iter().chain(graph.machine().filter(|_| has_models)).collect();

@@ -11,7 +11,7 @@ use super::inbox::Inbox;
 use super::outbox::Outbox;
 use crate::failure::Result;
 use crate::graph::Tap;
-use crate::log;
+use crate::log::Log;
 use crate::resume::{remind, resume};
 
 /// A source is asked to come back this often, so that it hears of a shutdown.
@@ -49,7 +49,8 @@ impl Services for Host<'_> {
     }
 
     fn log(&mut self, warning: bool, text: &str) {
-        self.shared.print(log::line(&self.shared.graph.nodes[self.node].name, warning, text));
+        Log { stage: &self.shared.graph.nodes[self.node].name, print: &|line| self.shared.print(line) }
+            .log(warning, text);
     }
 
     fn now_ns(&self) -> i64 {

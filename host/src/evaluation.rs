@@ -1,0 +1,89 @@
+//! Scores a config on a history, leaving one edge out at a time.
+
+use flank_math::score::{Row, Score};
+use flank_plugin_api::{Action, Decision, Forecast, Kind, Role, known};
+
+use crate::failure::Result;
+use crate::fitting::{self, Recorded};
+use crate::graph::{Graph, Tap};
+use crate::models::Models;
+use crate::observation::Observation;
+
+/// What the tool counter is called beside the stages, none of which can have this name.
+pub const COUNTER: &str = "tool counter";
+
+/// The score of each wear estimator, each life model and the counter on one edge, by name.
+pub fn score(graph: &Graph, edges: &[Recorded], left_out: usize) -> Result<Vec<(String, Score)>> {
+    let (mut edge, config) = (edges[left_out].clone(), &graph.config);
+    let tool = config.tool(edge.tool);
+    let is_training = |(index, other): &(usize, &Recorded)| {
+        *index != left_out && config.tool(other.tool).group == tool.group
+    };
+    let mut training: Vec<Recorded> =
+        edges.iter().enumerate().filter(is_training).map(|(_, edge)| edge.clone()).collect();
+    let models = fitting::fit(graph, &mut training, &|_| {})?;
+    for (node, _) in graph.with_role(Role::Model) {
+        answer(graph, &models, node, &mut edge)?;
+    }
+
+    let (life, mut scores) = (edge.life(tool.cell.wear_limit_um), Vec::new());
+    for (index, node) in graph.with_role(Role::Model) {
+        let (tap, port) = (Tap { node: index, output: 0 }, &node.outputs[0]);
+        if port.kind == Kind::Forecast {
+            scores.push((node.name.clone(), Score::of(&forecasts(graph, &models, tap, &edge)?, life)));
+        } else if let Some(field) =
+            port.fields.iter().position(|field| port.kind == Kind::Record && field.name == "wear_um")
+        {
+            let at: usize = port.fields[..field].iter().map(|field| field.len).sum();
+            let estimate =
+                |seen: &Observation| Row { wear_um: known(seen.outputs[&tap].values[at]), ..Row::default() };
+            scores.push((node.name.clone(), Score::of(&rows(&edge, estimate), None)));
+        }
+    }
+    let lives: Vec<f64> =
+        training.iter().filter_map(|other| other.life(config.tool(other.tool).cell.wear_limit_um)).collect();
+    let ages: Vec<f64> = edge.observations.iter().map(|seen| seen.edge.age).collect();
+    scores.push((COUNTER.to_owned(), Score::of_counter(&ages, life, &lives)));
+    Ok(scores)
+}
+
+fn answer(graph: &Graph, models: &Models, node: usize, edge: &mut Recorded) -> Result<()> {
+    let blueprint = models.blueprint(&graph.nodes[node], graph.config.tool(edge.tool));
+    fitting::answer(graph, node, &blueprint, &mut edge.observations)
+        .map_err(|error| graph.failure(node, &error))
+}
+
+/// A life model's forecasts, with what the config's policy decides when that model is its input.
+fn forecasts(graph: &Graph, models: &Models, tap: Tap, edge: &Recorded) -> Result<Vec<Row>> {
+    let mut edge = edge.clone();
+    if let Some(policy) = graph.decisions() {
+        for input in
+            graph.nodes[policy.node].taps.iter().filter(|input| graph.port(**input).kind == Kind::Forecast)
+        {
+            edge.observations
+                .iter_mut()
+                .for_each(|seen| drop(seen.outputs.insert(*input, seen.outputs[&tap].clone())));
+        }
+        answer(graph, models, policy.node, &mut edge)?;
+    }
+    Ok(rows(&edge, |seen| {
+        let forecast = Forecast::read(&seen.outputs[&tap].values);
+        let decision = graph.decisions().and_then(|policy| Decision::read(&seen.outputs[&policy].values));
+        Row {
+            wear_um: forecast.wear_um,
+            life_left: forecast.life_quantile(0.5),
+            interval: forecast.life_quantile(0.05).zip(forecast.life_quantile(0.95)),
+            replace: decision.is_some_and(|decision| decision.action >= Action::Replace),
+            ..Row::default()
+        }
+    }))
+}
+
+fn rows(edge: &Recorded, said: impl Fn(&Observation) -> Row) -> Vec<Row> {
+    let row = |(seen, wear_um): (&Observation, &f64)| Row {
+        age: seen.edge.age,
+        measured_um: known(*wear_um),
+        ..said(seen)
+    };
+    edge.observations.iter().zip(&edge.wear_um).map(row).collect()
+}
