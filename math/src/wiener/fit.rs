@@ -18,6 +18,8 @@ const MODELLED_TO: f64 = 1.3;
 const ROUNDS: usize = 5;
 /// The scatter of log pace that is assumed before any edge is seen, and the number of edges that it is worth.
 const PACE_PRIOR: (f64, f64) = (0.2, 1.0);
+/// How closely a curve is expected to follow the drift, as a share of the limit.
+const CURVE_SD: f64 = 0.02;
 /// Estimates that correlate with wear less than this are not used.
 const LEAST_CORRELATION: f64 = 0.3;
 /// The estimator's bias forgets its past over this share of an edge's life.
@@ -65,7 +67,7 @@ pub fn fit(edges: &[Vec<Row>], limit_um: f64) -> Result<Model, FitError> {
     let mut drift = fit_drift(&paths, &mut shape, least_diffusion);
     for _ in 0..ROUNDS {
         for path in &mut paths {
-            path.pace = fit_pace(path, &drift);
+            path.pace = fit_pace(path, &drift, limit_um);
         }
         centre_paces(&mut paths);
         drift = fit_drift(&paths, &mut shape, least_diffusion);
@@ -147,11 +149,14 @@ fn misfit(increments: impl Iterator<Item = impl std::borrow::Borrow<Increment>>,
     increments.map(|increment| misfit(increment.borrow())).sum()
 }
 
-/// The likeliest pace, on a grid because the likelihood has several peaks. A weak prior settles an edge
-/// whose few measurements say little.
-fn fit_pace(path: &Path, drift: &Drift) -> f64 {
-    let cost =
-        |log_pace: f64| misfit(path.increments(log_pace.exp()), drift) + 0.5 * (log_pace / 0.5).powi(2);
+/// The pace that best lays the edge's curve on the drift, on a grid because the fit has several peaks. The
+/// likelihood would do worse: it takes one jump in wear as a sign of the noisy last stage. A weak prior settles
+/// an edge whose few measurements say little.
+fn fit_pace(path: &Path, drift: &Drift, limit_um: f64) -> f64 {
+    let cost = |log_pace: f64| {
+        let residual = |(age, wear_um): &(f64, f64)| (wear_um - drift.gain(0.0, age * log_pace.exp()).0, 0.0, 1.0);
+        Moments::of(path.points.iter().map(residual)).variance[0] / (CURVE_SD * limit_um).powi(2) + (log_pace / 0.5).powi(2)
+    };
     let costs = (-200..=200).map(|step| f64::from(step) / 100.0).map(|log_pace| (cost(log_pace), log_pace));
     costs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(1.0, |(_, log_pace)| log_pace.exp())
 }

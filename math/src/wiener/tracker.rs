@@ -201,9 +201,12 @@ impl Tracker {
     fn accept(&mut self, model: &Model, reading: &Reading, estimate: Estimate, innovations: &[(f64, f64)]) {
         self.window.push_back(estimate);
         let full = self.window.len() > WINDOW;
+        // One variance for all. Estimates are smoother from step to step than the process is, and with their
+        // own variances the slow hypotheses would win for being the quiet ones.
+        let variance = weighted_mean(innovations.iter().map(|(_, variance)| *variance).zip(self.weights()));
         let mut hypotheses = std::mem::take(&mut self.hypotheses);
-        for (hypothesis, (innovation, variance)) in hypotheses.iter_mut().zip(innovations) {
-            hypothesis.log_weight -= 0.5 * (innovation * innovation / variance + variance.ln());
+        for (hypothesis, (innovation, _)) in hypotheses.iter_mut().zip(innovations) {
+            hypothesis.log_weight -= 0.5 * innovation * innovation / variance;
             let steps = self.steps(model, reading, hypothesis);
             hypothesis.tune(&steps);
             if full {
