@@ -1,7 +1,9 @@
 //! Signal features and life statistics, with no I/O. Internal to flank: any release may change this API.
 
+pub mod curve;
 pub mod features;
 mod optimise;
+pub mod path;
 pub mod score;
 pub mod stats;
 pub mod tool_life;

@@ -74,6 +74,20 @@ fn ranks(values: &[f64]) -> Vec<f64> {
     ranks
 }
 
+/// The sequence nearest to `(value, weight)` pairs that never falls, by pooling adjacent violators.
+pub fn isotonic(pairs: impl IntoIterator<Item = (f64, f64)>) -> Vec<f64> {
+    let mut pools: Vec<(f64, f64, usize)> = Vec::new();
+    for (mut value, mut weight) in pairs {
+        let mut count = 1;
+        while let Some((before, its_weight, its_count)) = pools.pop_if(|(before, ..)| *before > value) {
+            value = weighted_mean([(before, its_weight), (value, weight)]);
+            (weight, count) = (weight + its_weight, count + its_count);
+        }
+        pools.push((value, weight, count));
+    }
+    pools.into_iter().flat_map(|(value, _, count)| std::iter::repeat_n(value, count)).collect()
+}
+
 /// The standard normal density.
 pub fn normal_density(z: f64) -> f64 {
     (-0.5 * z * z).exp() / (2.0 * PI).sqrt()
@@ -93,6 +107,14 @@ mod tests {
         assert_eq!(median([4.0, f64::NAN, 1.0, 2.0, f64::INFINITY, 9.0]), Some(3.0));
         assert_eq!(quantile([0.0, 10.0], 0.9), Some(9.0));
         assert_eq!(median([f64::NAN]), None);
+    }
+
+    #[test]
+    fn isotonic_regression_pools_what_falls() {
+        assert_eq!(
+            isotonic([(1.0, 1.0), (5.0, 1.0), (3.0, 1.0), (1.0, 2.0), (6.0, 1.0)]),
+            [1.0, 2.5, 2.5, 2.5, 6.0]
+        );
     }
 
     #[test]

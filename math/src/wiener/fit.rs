@@ -6,6 +6,7 @@ use super::drift::{Drift, Law};
 use super::{Model, Reading};
 use crate::FitError;
 use crate::optimise::minimise;
+use crate::path::{Row, measured};
 use crate::stats::{Moments, mean, median, weighted_mean};
 
 /// An edge's measurements are thinned to about this many. Denser ones are interpolated or smoothed in
@@ -24,15 +25,6 @@ const CURVE_SD: f64 = 0.02;
 const LEAST_CORRELATION: f64 = 0.3;
 /// The estimator's bias forgets its past over this share of an edge's life.
 const BIAS_LIFE_SHARE: f64 = 0.5;
-
-/// One observation of a training edge.
-#[derive(Debug, Clone, Copy)]
-pub struct Row {
-    pub age: f64,
-    pub wear_um: Option<f64>,
-    /// From an estimator that never saw this edge.
-    pub estimate_um: Option<f64>,
-}
 
 /// An edge's thinned measurements: age over the age scale, and wear.
 struct Path {
@@ -105,8 +97,7 @@ fn modelled(rows: &[Row], limit_um: f64) -> &[Row] {
 /// The paths of the edges that were measured at two ages or more, and the median of their last ages.
 fn paths(edges: &[&[Row]]) -> Result<(Vec<Path>, f64), FitError> {
     let thinned = edges.iter().filter_map(|rows| {
-        let mut points: Vec<(f64, f64)> =
-            rows.iter().filter_map(|row| Some((row.age, row.wear_um?))).collect();
+        let mut points = measured(rows);
         let (first, last) = (*points.first()?, *points.last()?);
         let spacing = (last.0 - first.0) / MEASUREMENTS_PER_EDGE;
         points.dedup_by(|next, kept| next.0 - kept.0 < spacing || last.0 - next.0 < 0.5 * spacing);
@@ -154,8 +145,10 @@ fn misfit(increments: impl Iterator<Item = impl std::borrow::Borrow<Increment>>,
 /// an edge whose few measurements say little.
 fn fit_pace(path: &Path, drift: &Drift, limit_um: f64) -> f64 {
     let cost = |log_pace: f64| {
-        let residual = |(age, wear_um): &(f64, f64)| (wear_um - drift.gain(0.0, age * log_pace.exp()).0, 0.0, 1.0);
-        Moments::of(path.points.iter().map(residual)).variance[0] / (CURVE_SD * limit_um).powi(2) + (log_pace / 0.5).powi(2)
+        let residual =
+            |(age, wear_um): &(f64, f64)| (wear_um - drift.gain(0.0, age * log_pace.exp()).0, 0.0, 1.0);
+        Moments::of(path.points.iter().map(residual)).variance[0] / (CURVE_SD * limit_um).powi(2)
+            + (log_pace / 0.5).powi(2)
     };
     let costs = (-200..=200).map(|step| f64::from(step) / 100.0).map(|log_pace| (cost(log_pace), log_pace));
     costs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(1.0, |(_, log_pace)| log_pace.exp())

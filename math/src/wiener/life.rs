@@ -76,32 +76,3 @@ impl Passage<'_> {
         cells
     }
 }
-
-/// Remaining life, given that the edge has not yet passed its limit.
-#[derive(Debug, Clone)]
-pub struct Life {
-    /// Ages from now, in order, each with the chance of having worn out by then.
-    points: Vec<(f64, f64)>,
-}
-
-impl Life {
-    /// From ages with weights.
-    pub(super) fn pool(mut points: Vec<(f64, f64)>) -> Self {
-        points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let (total, mut before) = (points.iter().map(|(_, weight)| weight).sum::<f64>(), 0.0);
-        for (_, weight) in &mut points {
-            (*weight, before) = ((before + 0.5 * *weight) / total, before + *weight);
-        }
-        Self { points }
-    }
-
-    /// The age from now by which `share` of such edges are worn.
-    pub fn quantile(&self, share: f64) -> f64 {
-        let passed = self.points.partition_point(|(_, chance)| *chance < share);
-        match (self.points.get(passed.wrapping_sub(1)), self.points.get(passed)) {
-            (Some((from, low)), Some((to, high))) => from + (to - from) * (share - low) / (high - low),
-            (Some((age, _)), None) | (None, Some((age, _))) => *age,
-            (None, None) => 0.0,
-        }
-    }
-}

@@ -17,9 +17,8 @@ mod tracker;
 use serde::{Deserialize, Serialize};
 
 pub use drift::Drift;
-pub use fit::{Row, fit};
-pub use life::Life;
-pub use tracker::{Assessment, Tracker};
+pub use fit::fit;
+pub use tracker::Tracker;
 
 /// A fitted process. Wear is in µm.
 #[derive(Debug, Clone, Serialize, Deserialize)]

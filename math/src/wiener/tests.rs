@@ -5,6 +5,7 @@ use rand_distr::StandardNormal;
 use super::drift::Law;
 use super::life::Passage;
 use super::*;
+use crate::path::{Assessment, Life, Row};
 use crate::stats::mean;
 
 const LIMIT_UM: f64 = 300.0;

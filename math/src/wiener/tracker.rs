@@ -6,9 +6,10 @@ use nalgebra::{Matrix2, Vector2};
 use serde::{Deserialize, Serialize};
 
 use super::kalman::{Belief, Measurement, Transition, filter, smooth};
-use super::life::{Life, Passage};
+use super::life::Passage;
 use super::{Model, Reading};
 use crate::optimise::first_reached;
+use crate::path::{Assessment, Life};
 use crate::stats::weighted_mean;
 
 const HYPOTHESES: usize = 61;
@@ -23,16 +24,6 @@ const OUTLIER_SD: f64 = 4.0;
 const DRIFT_FACTOR_SD: f64 = 0.1;
 const DIFFUSION_WORTH: f64 = 24.0;
 const NOISE_WORTH: f64 = 6.0;
-
-/// What is known of an edge at one age.
-#[derive(Debug, Clone)]
-pub struct Assessment {
-    pub wear_um: f64,
-    pub wear_sd_um: f64,
-    /// The chance that the limit is already passed.
-    pub worn: f64,
-    pub life: Life,
-}
 
 /// An age, and the wear estimated at it.
 type Estimate = (f64, f64);
@@ -76,6 +67,10 @@ impl Hypothesis {
         let [wear, bias, wear_variance, bias_variance, covariance] = self.before_window;
         let covariance = Matrix2::new(wear_variance, covariance, covariance, bias_variance);
         Belief { mean: Vector2::new(wear, bias), covariance }
+    }
+
+    fn set_start(&mut self, Belief { mean, covariance }: Belief) {
+        self.before_window = [mean.x, mean.y, covariance.m11, covariance.m22, covariance.m12];
     }
 
     /// One EM iteration over the window (Eq. 31–36, with β0 and β1 held and the priors added).
@@ -184,12 +179,24 @@ impl Tracker {
         let (outlier, above) = (surprise.abs() > OUTLIER_SD * variance.sqrt(), surprise > 0.0);
         match self.doubted.take() {
             Some((doubted, was_above)) if outlier && above == was_above => {
+                self.allow_jump(model, doubted.0, surprise / reading.beta1);
                 self.accept(model, reading, doubted, &self.innovations(model, reading, doubted));
                 self.accept(model, reading, estimate, &self.innovations(model, reading, estimate));
             }
             _ if outlier => self.doubted = Some((estimate, above)),
             _ => self.accept(model, reading, estimate, &innovations),
         }
+    }
+
+    /// Wear has moved as no diffusion would move it, as when an edge chips. The window starts afresh there.
+    fn allow_jump(&mut self, model: &Model, age: f64, size_um: f64) {
+        let beliefs: Vec<Belief> = self.hypotheses.iter().map(|h| self.belief(model, h, age)).collect();
+        for (hypothesis, mut belief) in self.hypotheses.iter_mut().zip(beliefs) {
+            belief.covariance.m11 += size_um * size_um;
+            hypothesis.set_start(belief);
+        }
+        self.window.clear();
+        self.window_from_age = age;
     }
 
     fn innovations(&self, model: &Model, reading: &Reading, (age, estimate_um): Estimate) -> Vec<(f64, f64)> {
@@ -210,8 +217,7 @@ impl Tracker {
             let steps = self.steps(model, reading, hypothesis);
             hypothesis.tune(&steps);
             if full {
-                let Belief { mean, covariance } = filter(hypothesis.start(), &steps[..1])[1];
-                hypothesis.before_window = [mean.x, mean.y, covariance.m11, covariance.m22, covariance.m12];
+                hypothesis.set_start(filter(hypothesis.start(), &steps[..1])[1]);
             }
         }
         self.hypotheses = hypotheses;

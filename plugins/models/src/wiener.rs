@@ -1,26 +1,16 @@
-use flank_math::wiener::{self, Row, Tracker};
+use flank_math::wiener::{self, Tracker};
 use flank_plugin_api::{
-    Error, Flags, Forecast, Host, Kind, Message, Port, Result, Role, Saved, Setup, Stage, TrainingEdge,
-    Versioned, known,
+    Error, Forecast, Host, Kind, Message, Result, Role, Saved, Setup, Stage, TrainingEdge,
 };
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::life::{self, Estimate};
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Settings {}
+use crate::life::{self, Estimate, NoSettings as Settings};
 
 #[derive(Serialize, Deserialize)]
 struct Model {
     /// Taken once, by the fit.
     fingerprint: u64,
     process: wiener::Model,
-}
-
-impl Versioned for Model {
-    const VERSION: u32 = 1;
 }
 
 #[derive(Serialize, Deserialize)]
@@ -30,9 +20,7 @@ struct State {
     tracker: Tracker,
 }
 
-impl Versioned for State {
-    const VERSION: u32 = 1;
-}
+life::first_version!(Model, State);
 
 pub struct Wiener {
     estimate: Estimate,
@@ -50,34 +38,25 @@ impl Stage for Wiener {
     type Settings = Settings;
 
     fn create(_settings: Settings, setup: &Setup, host: &mut Host) -> Result<Self> {
-        host.declare_output(&Port::fixed("forecast", Kind::Forecast));
-        let model: Option<Model> = setup.model()?;
-        if model.as_ref().is_some_and(|model| !model.process.is_sound()) {
-            return Err(Error::bad_input("the model is damaged; fit it again"));
-        }
+        life::declare(host);
+        let model = life::model(setup, |model: &Model| model.process.is_sound())?;
         Ok(Self { estimate: Estimate::find(setup)?, limit_um: setup.cell.wear_limit_um, model, state: None })
     }
 
     fn push(&mut self, _input: usize, observation: &Message, host: &mut Host) -> Result<()> {
-        let mut forecast = Forecast::default();
         let Some((Model { fingerprint, process }, age)) = self.model.as_ref().zip(observation.age) else {
-            life::emit(&mut forecast, Some("no fitted model"), host);
-            return Ok(());
+            return life::emit(Forecast::default(), Some(life::NO_MODEL), host);
         };
-        let State { tracker, .. } = self.state.get_or_insert_with(|| {
-            let age_known = !observation.flags.contains(Flags::AGE_UNKNOWN);
-            State { fingerprint: *fingerprint, tracker: Tracker::new(process, self.limit_um, age_known) }
+        let State { tracker, .. } = self.state.get_or_insert_with(|| State {
+            fingerprint: *fingerprint,
+            tracker: Tracker::new(process, self.limit_um, life::age_is_known(observation)),
         });
         let estimate_um = self.estimate.read(observation).filter(|_| process.reading.is_some());
         if let Some(estimate_um) = estimate_um {
             tracker.observe(process, age, estimate_um);
         }
-        let assessment = tracker.assess(process, age, self.limit_um);
-        (forecast.wear_um, forecast.wear_sd_um) = (Some(assessment.wear_um), Some(assessment.wear_sd_um));
-        forecast.worn = assessment.worn;
-        forecast.set_life(|share| assessment.life.quantile(share));
-        life::emit(&mut forecast, estimate_um.is_none().then_some("no wear estimate"), host);
-        Ok(())
+        let forecast = life::forecast(&tracker.assess(process, age, self.limit_um));
+        life::emit(forecast, estimate_um.is_none().then_some(life::NO_ESTIMATE), host)
     }
 
     fn save(&self, host: &mut Host) -> Result<()> {
@@ -94,23 +73,11 @@ impl Stage for Wiener {
     }
 
     fn fit(_settings: Settings, setup: &Setup, edges: &[TrainingEdge], host: &mut Host) -> Result<()> {
-        let (estimate, limit_um) = (Estimate::find(setup)?, setup.cell.wear_limit_um);
-        let row = |(observation, wear_um): (&Message, &f64)| {
-            Some(Row {
-                age: observation.age?,
-                wear_um: known(*wear_um),
-                estimate_um: estimate.read(observation),
-            })
-        };
-        let rows = |edge: &TrainingEdge| edge.observations.iter().zip(edge.wear_um).filter_map(row).collect();
-        let process =
-            wiener::fit(&edges.iter().map(rows).collect::<Vec<_>>(), limit_um).map_err(Error::bad_input)?;
-
+        let limit_um = setup.cell.wear_limit_um;
+        let process = wiener::fit(&Estimate::find(setup)?.rows(edges), limit_um).map_err(Error::bad_input)?;
         life::check_reach(edges, limit_um, host);
         if process.reading.is_none() {
-            host.warn(
-                "no wear estimate follows the measured wear of edges left out, so it goes by age alone",
-            );
+            host.warn(life::NO_READING);
         }
         let ages: Vec<String> =
             process.drift.boundaries().map(|at| format!("{:.1}", at * process.age_scale)).collect();

@@ -1,0 +1,125 @@
+use nalgebra::{SMatrix, SVector};
+use serde::{Deserialize, Serialize};
+
+use super::{Model, Reading, at, level, share_at, wear_um};
+use crate::path::{Assessment, Life, interpolate, remember};
+use crate::stats::{Moments, weighted_mean};
+
+/// The path is read at these shares of the latest estimate's age.
+const LOOKS: [f64; 5] = [1.0, 0.8, 0.6, 0.4, 0.2];
+/// An error keeps 1/e of itself over this share of the age, and this share of its variance is white.
+const ERROR_MEMORY: f64 = 0.5;
+const WHITE_SHARE: f64 = 0.2;
+/// Lives and errors follow Student's t with these degrees of freedom, because their scatter rests on few edges.
+const LIFE_FREEDOM: f64 = 5.0;
+const ERROR_FREEDOM: f64 = 8.0;
+/// Log life is tried at this many values, out to this many standard deviations.
+const LIVES: usize = 480;
+const REACH: f64 = 6.0;
+
+/// The state of one edge. It does not depend on the model.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Tracker {
+    /// Ages and estimates.
+    path: Vec<(f64, f64)>,
+    /// Whether the edge was first met in mid-life.
+    met_late: bool,
+}
+
+struct Hypothesis {
+    life: f64,
+    /// The edge's true age at age 0.
+    head_start: f64,
+    weight: f64,
+}
+
+impl Tracker {
+    pub fn new(age_known: bool) -> Self {
+        Self { path: Vec::new(), met_late: !age_known }
+    }
+
+    pub fn observe(&mut self, age: f64, estimate_um: f64) {
+        remember(&mut self.path, (age, estimate_um.clamp(0.0, 1e6)));
+    }
+
+    /// `estimate_um` is the one at this age, if there is one.
+    pub fn assess(&self, model: &Model, age: f64, estimate_um: Option<f64>, limit_um: f64) -> Assessment {
+        let hypotheses = self.hypotheses(model);
+        // A limit other than the fit's lies at another share of life.
+        let share_for = |limit_um: f64| share_at(&model.wear, level(limit_um, model.limit_um)).max(1e-3);
+        let end = share_for(limit_um) / share_for(model.limit_um);
+        let left = hypotheses.iter().map(|it| (end * it.life - it.head_start - age, it.weight));
+        let worn = weighted_mean(left.clone().map(|(left, weight)| (f64::from(left <= 0.0), weight)));
+
+        let (level, sd) = match estimate_um.zip(model.reading.as_ref()) {
+            Some((estimate_um, reading)) => (level(estimate_um, model.limit_um), reading.error),
+            None => {
+                let levels = hypotheses
+                    .iter()
+                    .map(|it| (at(&model.wear, (it.head_start + age) / it.life), 0.0, it.weight));
+                let (levels, scatter) =
+                    (Moments::of(levels), model.reading.as_ref().map_or(0.0, |reading| reading.variance));
+                (levels.mean[0], (levels.variance[0] + scatter).sqrt())
+            }
+        };
+        let wear_at = |level: f64| wear_um(level, model.limit_um);
+        let life = Life::pool(left.filter(|(left, weight)| *left > 0.0 && *weight > 0.0).collect());
+        Assessment {
+            wear_um: wear_at(level),
+            wear_sd_um: (wear_at(level + sd) - wear_at(level - sd)) / 2.0,
+            worn,
+            life,
+        }
+    }
+
+    fn hypotheses(&self, model: &Model) -> Vec<Hypothesis> {
+        let student = |square: f64, freedom: f64, count: usize| {
+            -0.5 * (freedom + count as f64) * (square / freedom).ln_1p()
+        };
+        let precision = precision();
+        let evidence = model.reading.as_ref().zip(self.path.last()).map(|(reading, (age, _))| {
+            (
+                reading,
+                LOOKS.map(|look| {
+                    (look * age, level(interpolate(&self.path, look * age).unwrap_or(0.0), model.limit_um))
+                }),
+            )
+        });
+        let hypothesis = |index: usize| {
+            let deviation = REACH * (2.0 * (index as f64 + 0.5) / LIVES as f64 - 1.0);
+            let life = (model.log_life.0 + model.log_life.1 * deviation).exp();
+            // Steps of the golden ratio spread the head starts evenly over the lives.
+            let head_start = if self.met_late { life * (index as f64 * 0.618_034).fract() } else { 0.0 };
+            let misfit = |(reading, looks): (&Reading, [(f64, f64); LOOKS.len()])| {
+                let offset = reading.slope * (life.ln() - reading.typical_log_life);
+                let errors = SVector::from(
+                    looks.map(|(age, level)| level - offset - at(&reading.levels, (head_start + age) / life)),
+                );
+                // The looks at an edge met in mid-life are too close together to add anything to the last.
+                let (square, count) = if self.met_late {
+                    (errors[0].powi(2), 1)
+                } else {
+                    (errors.dot(&(precision * errors)), LOOKS.len())
+                };
+                student(square / reading.variance, ERROR_FREEDOM, count)
+            };
+            let log_weight = student(deviation * deviation, LIFE_FREEDOM, 1) + evidence.map_or(0.0, misfit);
+            Hypothesis { life, head_start, weight: log_weight }
+        };
+        let mut hypotheses: Vec<Hypothesis> = (0..LIVES).map(hypothesis).collect();
+        let best = hypotheses.iter().map(|it| it.weight).fold(f64::MIN, f64::max);
+        hypotheses.iter_mut().for_each(|it| it.weight = (it.weight - best).exp());
+        hypotheses
+    }
+}
+
+/// The inverse of the correlations between the errors at the looks.
+fn precision() -> SMatrix<f64, { LOOKS.len() }, { LOOKS.len() }> {
+    let correlation = |a: usize, b: usize| match a == b {
+        true => 1.0,
+        false => (1.0 - WHITE_SHARE) * (-(LOOKS[a] - LOOKS[b]).abs() / ERROR_MEMORY).exp(),
+    };
+    SMatrix::<f64, { LOOKS.len() }, { LOOKS.len() }>::from_fn(correlation)
+        .try_inverse()
+        .unwrap_or_else(SMatrix::identity)
+}

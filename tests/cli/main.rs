@@ -1,0 +1,10 @@
+//! Tests of the whole program that need nothing but Rust.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod configs;
+mod features;
+mod histories;
+mod live;
+mod stored;

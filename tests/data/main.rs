@@ -1,0 +1,7 @@
+//! Tests on the real data sets in `FLANK_DATA`.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod features;
+mod wear;

@@ -1,0 +1,109 @@
+//! Tests that build a host without the bundled plugins, and plugins as shared libraries.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use common::*;
+
+fn cargo(workspace: &Path, target: &str, arguments: &str) -> PathBuf {
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join(target);
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(arguments.split(' ')).arg("--target-dir").arg(&target).current_dir(workspace);
+    Process::start(&mut cargo).wait().ok();
+    target.join("debug")
+}
+
+fn library(name: &str) -> String {
+    format!("{DLL_PREFIX}{name}{DLL_SUFFIX}")
+}
+
+#[test]
+fn a_host_without_bundled_plugins_loads_them_and_prints_the_same() {
+    let built = cargo(&root(), "unbundled", "build --locked --workspace --no-default-features");
+    let folder = split("nasa-milling", "case2");
+    std::fs::create_dir(folder.path("plugins")).unwrap();
+    for name in ["flank_plugin_sensors", "flank_plugin_models", "flank_plugin_actuators"].map(library) {
+        std::fs::copy(built.join(&name), folder.path("plugins").join(&name)).unwrap();
+    }
+    let unbundled = |arguments: &str| folder.start_program(built.join("flank"), arguments).wait();
+    assert_eq!(unbundled("plugin list").ok().out, "");
+    unbundled("check turning.toml").ends(2, &["there is no plugin `wear`", "--plugins"]);
+
+    let replay = "replay nasa-milling.toml test.csv --model model";
+    for command in
+        ["plugin list", "fit nasa-milling.toml train.csv --out model", replay, &format!("{replay} --json")]
+    {
+        let expected = folder.flank(command).ok();
+        let model = std::fs::read(folder.path("model/model.json")).ok();
+        assert_eq!(unbundled(&format!("{command} --plugins plugins")), expected);
+        assert_eq!(std::fs::read(folder.path("model/model.json")).ok(), model);
+    }
+    assert_eq!(unbundled("demo --json --plugins plugins").ok().lines().len(), 9);
+}
+
+/// Builds `panicking.rs` as a third party would, against a copy of the plugin API with one text changed.
+fn build_plugin(folder: &Folder, from: &str, to: &str) {
+    let copy = Command::new("cp")
+        .arg("-r")
+        .args(["plugin-api", "Cargo.toml", "Cargo.lock"])
+        .arg(folder.path(""))
+        .current_dir(root())
+        .status();
+    assert!(copy.unwrap().success());
+    folder.edit("plugin-api/src/abi.rs", from, to);
+    let manifest = folder.read("Cargo.toml");
+    let package = r#"
+        [package]
+        name = "panicking"
+        edition = "2024"
+        [lib]
+        path = "panicking.rs"
+        crate-type = ["cdylib"]
+        [dependencies]
+        flank-plugin-api.workspace = true
+        serde_json.workspace = true
+    "#;
+    folder.write(
+        "Cargo.toml",
+        format!("{package}\n{}", &manifest[manifest.find("[workspace.package]").unwrap()..]),
+    );
+    folder.write("panicking.rs", include_str!("panicking.rs"));
+    let built = cargo(&folder.path(""), "third-party", "build --offline");
+    std::fs::create_dir_all(folder.path("plugins")).unwrap();
+    std::fs::copy(built.join(library("panicking")), folder.path("plugins").join(library("panicking")))
+        .unwrap();
+}
+
+#[test]
+fn a_faulty_plugin_gives_a_clear_error_and_no_crash() {
+    let (folder, list) = (Folder::new(), "plugin list --plugins plugins");
+    let file = library("panicking");
+
+    // The size stays the same, so only the layout check can tell.
+    build_plugin(&folder, "pub tool: u32,\n    pub flags: u32,", "pub flags: u32,\n    pub tool: u32,");
+    folder.flank(list).ends(2, &[&file, "the layout of its ABI types differs", "rebuild it"]);
+
+    build_plugin(&folder, "ABI_MAJOR: u32 = 1", "ABI_MAJOR: u32 = 2");
+    folder.flank(list).ends(2, &[&file, "it uses plugin ABI 2.0, and flank 1.0", "rebuild it"]);
+
+    build_plugin(&folder, "The frozen C core", "The same core");
+    assert!(folder.flank(list).ok().out.contains("panicking"));
+    let run = |at: &str| {
+        let address = free_address();
+        let stage = format!("\n[stages.odd]\nplugin = \"panicking\"\ninputs = [\"window\"]\nat = \"{at}\"\n");
+        folder.write(
+            "cell.toml",
+            folder.read("simulated-lathe.toml").replace("127.0.0.1:5020", &address.to_string()) + &stage,
+        );
+        folder.flank("run cell.toml --plugins plugins --set lathe.speed_up=100")
+    };
+    run("create").ends(2, &["cell.toml:", "stage `odd`: the plugin panicked: in create"]);
+    run("push").ends(1, &["stage `odd`: the plugin panicked: in push"]);
+
+    folder.write(&format!("plugins/{file}"), "no library");
+    folder.flank(list).ends(2, &[&file, "cannot load it"]);
+}
