@@ -8,8 +8,6 @@ use crate::table::{Cell, Heading, Numbers, Table};
 
 const MAX_COLUMNS: usize = 20_000;
 const MAX_CELLS: usize = 200_000_000;
-/// The header is looked for in this many rows.
-const MAX_TITLE_ROWS: usize = 100;
 const MAX_AGE: f64 = 1e9;
 const MAX_WEAR_UM: f64 = 20_000.0;
 
@@ -53,10 +51,10 @@ struct Tally {
 }
 
 impl History {
-    /// Reads a whole history whose ages are in `age_unit`. Measured wear is read only `with_wear`.
+    /// Reads a whole history whose ages are in `age_unit`, or in any if that is empty. Measured wear is read only `with_wear`.
     pub fn read(path: &Path, age_unit: &str, with_wear: bool) -> Result<Self, FileError> {
         let mut table = Table::open(path)?;
-        let layout = Layout::find(&mut table, path, age_unit, with_wear)?;
+        let layout = Layout::find(&mut table, age_unit, with_wear)?;
         let mut numbers = table.numbers();
         let mut tallies = vec![Tally::default(); layout.others.len()];
         let (mut rows, mut last_ages) = (Vec::<Row>::new(), HashMap::new());
@@ -137,25 +135,12 @@ fn wear_unit_of(heading: &Heading) -> Option<String> {
 
 impl Layout {
     /// Skips any title rows, and reads the header.
-    fn find(table: &mut Table, path: &Path, age_unit: &str, with_wear: bool) -> Result<Self, FileError> {
-        let mut first_line = None;
-        for _ in 0..MAX_TITLE_ROWS {
-            if !table.advance()? {
-                break;
-            }
-            let headings = table.headings();
-            if headings.len() > 1
-                && headings.iter().any(|heading| heading.is("edge") || age_unit_of(heading).is_some())
-            {
-                return Self::new(headings, age_unit, with_wear).map_err(|fault| table.error(fault));
-            }
-            first_line.get_or_insert(table.line());
-        }
-        Err(FileError::at(
-            path,
-            first_line.unwrap_or(1),
-            "the columns `edge` and `age` are missing; start the table with a row that names its columns",
-        ))
+    fn find(table: &mut Table, age_unit: &str, with_wear: bool) -> Result<Self, FileError> {
+        let is_ours = |heading: &Heading| heading.is("edge") || age_unit_of(heading).is_some();
+        let headings = table.find_header("the columns `edge` and `age` are", |all| {
+            all.len() > 1 && all.iter().any(is_ours)
+        })?;
+        Self::new(headings, age_unit, with_wear).map_err(|fault| table.error(fault))
     }
 
     fn new(headings: Vec<Heading>, age_unit: &str, with_wear: bool) -> Result<Self, String> {
@@ -181,8 +166,10 @@ impl Layout {
         };
 
         let edge = one(&all(&|h| h.is("edge")), "edge", "a name for each cutting edge")?;
-        let age = one(&all(&|h| age_unit_of(h).is_some()), "age", &format!("the edge's age in {age_unit}"))?;
-        if let Some(unit) = age_unit_of(&headings[age]).filter(|unit| !unit.is_empty() && unit != age_unit) {
+        let age = one(&all(&|h| age_unit_of(h).is_some()), "age", "the edge's time in cut, or its cuts")?;
+        if let Some(unit) = age_unit_of(&headings[age])
+            .filter(|unit| !unit.is_empty() && !age_unit.is_empty() && unit != age_unit)
+        {
             return Err(format!(
                 "ages are in `{unit}`, and the config's `age_unit` is `{age_unit}`; make them agree"
             ));

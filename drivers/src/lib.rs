@@ -1,6 +1,7 @@
 //! File formats and protocols, which know nothing of plugins. Internal to flank: any release may change this API.
 
 pub mod history;
+pub mod lives;
 pub mod mailbox;
 pub mod modbus;
 pub mod recording;

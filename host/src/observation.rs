@@ -50,10 +50,9 @@ impl Observation {
             if let Some(output) = self.outputs.get(tap) {
                 message.values.extend(&output.values);
                 message.head.flags |= output.head.flags;
-                if !output.text.is_empty() {
-                    message.text.clone_from(&output.text);
-                }
+                message.text.extend(output.text.chars().map(|c| if c == '\n' { ' ' } else { c }));
             }
+            message.text.push('\n');
             message.values.resize(end, f64::NAN);
         }
         message.values.extend(&self.conditions);

@@ -1,6 +1,7 @@
-//! An edge's history, as the life models learn from it, and what they all say of an edge.
+//! An edge's path of wear, as the life models learn from it.
 
 use crate::FitError;
+use crate::stats::quantile;
 
 /// One observation of a training edge.
 #[derive(Debug, Clone, Copy)]
@@ -55,8 +56,8 @@ pub fn require_failures(lives: impl IntoIterator<Item = Lifetime>, least: usize)
     match lives.into_iter().filter(|life| life.failed).count() {
         failures if failures >= least => Ok(()),
         failures => Err(FitError(format!(
-            "{} reached the end of life, and this model needs {least}; run more edges to the wear limit, or use a \
-             model of the wear itself (`wiener`, `gamma`)",
+            "{} reached the end of life, and this fit needs {least}; run more edges to the wear limit, or use a model \
+             of the wear itself (`wiener`, `gamma`, `trend`)",
             ["no edge", "only one edge"].get(failures).unwrap_or(&"too few edges")
         ))),
     }
@@ -75,41 +76,42 @@ pub fn remember(points: &mut Vec<(f64, f64)>, (age, value): (f64, f64)) {
     }
 }
 
-/// What is known of an edge at one age.
-#[derive(Debug, Clone)]
-pub struct Assessment {
-    pub wear_um: f64,
-    pub wear_sd_um: f64,
-    /// The chance that the limit is already passed.
-    pub worn: f64,
-    pub life: Life,
+/// An edge's measurements, thinned to about 16. Denser ones are interpolated or smoothed in practice, and would
+/// make the scatter of wear look like nothing. `None` unless it was measured at two ages.
+pub fn thinned(rows: &[Row]) -> Option<Vec<(f64, f64)>> {
+    let mut points = measured(rows);
+    let (first, last) = (*points.first()?, *points.last()?);
+    let spacing = (last.0 - first.0) / 16.0;
+    points.dedup_by(|next, kept| next.0 - kept.0 < spacing || last.0 - next.0 < 0.5 * spacing);
+    points.push(last);
+    (last.0 > first.0).then_some(points)
 }
 
-/// Remaining life, given that the edge has not yet passed its limit.
-#[derive(Debug, Clone)]
-pub struct Life {
-    /// Ages from now, in order, each with the chance of having worn out by then.
-    points: Vec<(f64, f64)>,
+/// Refuses a history with under five steps from one measurement of an edge to its next.
+pub(crate) fn require_steps(steps: usize) -> Result<(), FitError> {
+    match steps {
+        5.. => Ok(()),
+        _ => Err(FitError(format!(
+            "the history holds {steps} steps from one wear measurement of an edge to its next, and at least 5 are \
+             needed; fill in `wear_um` at more ages"
+        ))),
+    }
 }
 
-impl Life {
-    /// From ages with weights.
-    pub(crate) fn pool(mut points: Vec<(f64, f64)>) -> Self {
-        points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let (total, mut before) = (points.iter().map(|(_, weight)| weight).sum::<f64>(), 0.0);
-        for (_, weight) in &mut points {
-            (*weight, before) = ((before + 0.5 * *weight) / total, before + *weight);
-        }
-        Self { points }
-    }
+/// Refuses a model that is not sound.
+pub(crate) fn converged<T>(model: T, is_sound: impl FnOnce(&T) -> bool) -> Result<T, FitError> {
+    let text = "the fit did not converge; check `age` and `wear_um` for wild values";
+    if is_sound(&model) { Ok(model) } else { Err(FitError(text.into())) }
+}
 
-    /// The age from now by which `share` of such edges are worn.
-    pub fn quantile(&self, share: f64) -> f64 {
-        let passed = self.points.partition_point(|(_, chance)| *chance < share);
-        match (self.points.get(passed.wrapping_sub(1)), self.points.get(passed)) {
-            (Some((from, low)), Some((to, high))) => from + (to - from) * (share - low) / (high - low),
-            (Some((age, _)), None) | (None, Some((age, _))) => *age,
-            (None, None) => 0.0,
-        }
-    }
+/// The two wears that part the measurements into three equal classes: slight, medium and severe.
+pub(crate) fn class_boundaries(wears_um: impl Iterator<Item = f64> + Clone) -> Result<[f64; 2], FitError> {
+    let boundaries = [1.0 / 3.0, 2.0 / 3.0].map(|share| quantile(wears_um.clone(), share).unwrap_or(0.0));
+    let count = |class| wears_um.clone().filter(|wear_um| class_of(*wear_um, boundaries) == class).count();
+    let text = "too few rows have both features and a measured wear to form three wear classes; measure at more ages";
+    if (0..3).all(|class| count(class) >= 2) { Ok(boundaries) } else { Err(FitError(text.into())) }
+}
+
+pub(crate) fn class_of(wear_um: f64, boundaries: [f64; 2]) -> usize {
+    boundaries.iter().filter(|boundary| wear_um > **boundary).count()
 }

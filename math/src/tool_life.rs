@@ -17,6 +17,9 @@ impl Taylor {
     }
 }
 
+/// What a column of cutting speed in m/min may be called, in lower case.
+pub const SPEED_NAMES: [&str; 4] = ["cutting_speed", "cutting_speed_m_min", "speed", "speed_m_min"];
+
 /// The paper's constants.
 pub const PAPER_TAYLOR: Taylor = Taylor { n: 0.383, c: 840.0 };
 const PAPER_SPEED_M_MIN: f64 = 340.0;

@@ -45,9 +45,9 @@ typedef uint32_t flank_status;
 /* A signal stage is pushed the messages of its inputs, each input in order. */
 #define FLANK_ROLE_SIGNAL 2
 /* A model is written for one cutting edge: the host keeps a stage for each. It is pushed once per
- * observation, on input 0, with the values of all its inputs one after the other. Its last input is a
- * record of the cutting conditions, added by the host. It answers with one message on its only output, and
- * the host fills in that message's time, tool, edge and age. */
+ * observation, on input 0, with the values of all its inputs one after the other, and their texts a line
+ * each. Its last input is a record of the cutting conditions, added by the host. It answers with one message
+ * on its only output, and the host fills in that message's time, tool, edge and age. */
 #define FLANK_ROLE_MODEL 3
 /* A controller is pushed decisions and polled for machine state. */
 #define FLANK_ROLE_CONTROLLER 4

@@ -83,8 +83,8 @@ pub enum Role {
     /// Is pushed the messages of its inputs.
     Signal = abi::ROLE_SIGNAL,
     /// Is written for one cutting edge; flank keeps a stage for each. It is pushed once per observation,
-    /// with the values of all its inputs ([`Setup::spans`]), and answers with one message on its only
-    /// output. Its last input is a record of the cutting conditions, which flank adds.
+    /// with the values of all its inputs ([`Setup::spans`]) and their texts a line each, and answers with one
+    /// message on its only output. Its last input is a record of the cutting conditions, which flank adds.
     Model = abi::ROLE_MODEL,
     /// Is pushed decisions, and polled for machine state.
     Controller = abi::ROLE_CONTROLLER,

@@ -4,10 +4,8 @@ const LATHE: &str = "simulated-lathe.toml";
 
 #[test]
 fn every_shipped_config_passes_the_check() {
-    let configs = std::fs::read_dir(root().join("configs")).unwrap().map(|entry| entry.unwrap().path());
-    let configs: Vec<_> = configs.filter(|path| path.extension().is_some_and(|it| it == "toml")).collect();
-    assert!(configs.len() >= 4);
-    for config in configs {
+    assert!(configs().len() >= 13);
+    for config in configs() {
         assert!(
             Folder::new()
                 .flank(&format!("check {}", config.file_name().unwrap().display()))

@@ -7,4 +7,5 @@ mod configs;
 mod features;
 mod histories;
 mod live;
+mod methods;
 mod stored;

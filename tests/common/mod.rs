@@ -16,6 +16,16 @@ pub fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap().to_owned()
 }
 
+pub fn configs() -> Vec<PathBuf> {
+    let files = ["configs", "configs/methods"]
+        .into_iter()
+        .flat_map(|folder| std::fs::read_dir(root().join(folder)).unwrap());
+    files
+        .map(|file| file.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|it| it == "toml"))
+        .collect()
+}
+
 /// The folder of real data sets.
 pub fn data() -> PathBuf {
     root().join(std::env::var_os("FLANK_DATA").expect("set FLANK_DATA to the folder of data sets"))
@@ -45,10 +55,8 @@ impl Folder {
     /// With the shipped configs in it.
     pub fn new() -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
-        for config in std::fs::read_dir(root().join("configs")).unwrap().map(Result::unwrap) {
-            if config.path().is_file() {
-                std::fs::copy(config.path(), folder.0.path().join(config.file_name())).unwrap();
-            }
+        for config in configs() {
+            std::fs::copy(&config, folder.0.path().join(config.file_name().unwrap())).unwrap();
         }
         folder
     }

@@ -18,6 +18,9 @@ use crate::FileError;
 /// The separator is chosen from this much of the file.
 const HEAD_BYTES: u64 = 1 << 18;
 
+/// A header is looked for in this many rows.
+const MAX_TITLE_ROWS: usize = 100;
+
 /// A table being read, one row at a time.
 pub struct Table {
     path: PathBuf,
@@ -74,6 +77,26 @@ impl Table {
     /// The row, read as a header.
     pub fn headings(&self) -> Vec<Heading> {
         (0..self.width()).map(|column| Heading::parse(&self.cell(column))).collect()
+    }
+
+    /// Skips any title rows, up to the header that `is_header` knows. `missing` names what it looks for.
+    pub fn find_header(
+        &mut self,
+        missing: &str,
+        is_header: impl Fn(&[Heading]) -> bool,
+    ) -> Result<Vec<Heading>, FileError> {
+        let mut first_line = None;
+        for _ in 0..MAX_TITLE_ROWS {
+            if !self.advance()? {
+                break;
+            }
+            if is_header(&self.headings()) {
+                return Ok(self.headings());
+            }
+            first_line.get_or_insert(self.line());
+        }
+        let text = format!("{missing} missing; start the table with a row that names its columns");
+        Err(FileError::at(&self.path, first_line.unwrap_or(1), text))
     }
 
     /// A reader of this table's numbers.

@@ -5,6 +5,7 @@ mod demo;
 mod evaluate;
 mod features;
 mod fit;
+mod life;
 mod plugin;
 mod replay;
 mod run;
@@ -64,6 +65,9 @@ enum Command {
     Evaluate(evaluate::Evaluate),
     /// Print the features of a recording
     Features(features::Features),
+    /// Calculators of tool life
+    #[command(subcommand)]
+    Life(life::Life),
     /// For plugin authors and users
     #[command(subcommand)]
     Plugin(plugin::Plugin),
@@ -79,6 +83,7 @@ impl Arguments {
             Command::Replay(replay) => replay.execute(&self.options),
             Command::Evaluate(evaluate) => evaluate.execute(&self.options),
             Command::Features(features) => features.execute(&self.options),
+            Command::Life(life) => life.execute(&self.options),
             Command::Plugin(plugin) => plugin.execute(&self.options),
         }
     }

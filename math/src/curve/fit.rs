@@ -1,7 +1,8 @@
-use super::{Model, POINTS, Reading, STEP, level, share_at};
+use super::{Model, POINTS, Reading, STEP, share_at};
 use crate::FitError;
-use crate::path::{Lifetime, Row, interpolate, measured, require_failures};
-use crate::stats::{Moments, isotonic, mean, normal_below, normal_density};
+use crate::estimate::{Accuracy, level};
+use crate::path::{Lifetime, Row, converged, interpolate, measured, require_failures};
+use crate::stats::{isotonic, mean, normal_below, normal_density};
 
 /// An edge that was removed past this share of its life has the rest of it read off the curve. One removed
 /// earlier is only known to have had more of its life left than that.
@@ -12,8 +13,6 @@ const PRIOR_SD: f64 = 0.12;
 const RIDGE: f64 = 0.3;
 /// The least standard deviation of a level.
 const LEAST_SD: f64 = 0.02;
-/// Estimates whose levels correlate with those of wear less than this are not used.
-const LEAST_CORRELATION: f64 = 0.3;
 
 /// An edge's levels at each share of its life that it was seen at.
 type Table = Vec<Option<f64>>;
@@ -39,11 +38,8 @@ pub fn fit(edges: &[Vec<Row>], limit_um: f64) -> Result<Model, FitError> {
     let wear = curve(&known.iter().map(|(rows, life)| wear_table(rows, *life)).collect::<Vec<_>>());
     let log_lives: Vec<f64> = known.iter().map(|(_, life)| life.ln()).collect();
     let reading =
-        estimate_error(edges, limit_um).and_then(|error| fit_reading(&known, &wear, error, limit_um));
-    let model = Model { limit_um, log_life: log_normal(&log_lives, &censored), wear, reading };
-    let unsound =
-        || FitError("the wear curve did not converge; check `age` and `wear_um` for wild values".into());
-    model.is_sound().then_some(model).ok_or_else(unsound)
+        Accuracy::fit(edges, limit_um).and_then(|accuracy| fit_reading(&known, &wear, accuracy, limit_um));
+    converged(Model { limit_um, log_life: log_normal(&log_lives, &censored), wear, reading }, Model::is_sound)
 }
 
 fn table(points: &[(f64, f64)], life: f64, limit_um: f64) -> Table {
@@ -86,21 +82,7 @@ fn log_normal(known: &[f64], censored: &[f64]) -> (f64, f64) {
     (centre, sd * (1.0 + 1.0 / known.len() as f64).sqrt())
 }
 
-/// The estimates' error in level. `None` if they do not follow wear.
-fn estimate_error(edges: &[Vec<Row>], limit_um: f64) -> Option<f64> {
-    // Wear near 0 is far off in level and of no interest, so it is left out.
-    let pairs = edges
-        .iter()
-        .flatten()
-        .filter_map(|row| row.wear_um.zip(row.estimate_um))
-        .filter(|(wear_um, _)| *wear_um > 0.1 * limit_um);
-    let pairs =
-        pairs.map(|(wear_um, estimate_um)| (level(wear_um, limit_um), level(estimate_um, limit_um), 1.0));
-    let follows = Moments::of(pairs.clone()).correlation() >= LEAST_CORRELATION;
-    follows.then(|| mean(pairs.map(|(wear, estimate, _)| (wear - estimate).powi(2))).sqrt())
-}
-
-fn fit_reading(known: &[(&[Row], f64)], wear: &[f64], error: f64, limit_um: f64) -> Option<Reading> {
+fn fit_reading(known: &[(&[Row], f64)], wear: &[f64], accuracy: Accuracy, limit_um: f64) -> Option<Reading> {
     let estimated = known.iter().filter_map(|(rows, life)| {
         let points: Vec<_> = rows.iter().filter_map(|row| Some((row.age, row.estimate_um?))).collect();
         (!points.is_empty()).then(|| (table(&points, *life, limit_um), life.ln()))
@@ -126,5 +108,5 @@ fn fit_reading(known: &[(&[Row], f64)], wear: &[f64], error: f64, limit_um: f64)
     let variance = mean(residuals.map(|(longer, residual)| (residual - slope * longer).powi(2)));
     // The curve and the slope have absorbed part of the training edges' scatter, and err for a new edge.
     let variance = (variance * (count + 2.0) / (count - 1.0).max(1.0)).max(LEAST_SD.powi(2));
-    Some(Reading { levels, typical_log_life, slope, variance, error })
+    Some(Reading { levels, typical_log_life, slope, variance, accuracy })
 }

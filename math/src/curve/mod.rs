@@ -10,6 +10,7 @@ mod tracker;
 
 use serde::{Deserialize, Serialize};
 
+use crate::estimate::Accuracy;
 pub use fit::fit;
 pub use tracker::Tracker;
 
@@ -38,8 +39,7 @@ struct Reading {
     slope: f64,
     /// Of the level about all that.
     variance: f64,
-    /// The root mean square of the estimate's level less that of true wear.
-    error: f64,
+    accuracy: Accuracy,
 }
 
 impl Model {
@@ -59,7 +59,7 @@ impl Model {
             is_curve(&reading.levels)
                 && reading.variance > 1e-9
                 && reading.slope.abs() < 1e3
-                && reading.error < 50.0
+                && reading.accuracy.is_sound()
         };
         self.limit_um > 0.0
             && self.log_life.0.abs() < 50.0
@@ -68,17 +68,6 @@ impl Model {
             && self.reading.as_ref().is_none_or(is_reading)
     }
 }
-
-/// Errors grow with wear, so the model works on its logarithm. The offset keeps that finite for a fresh edge.
-fn level(wear_um: f64, limit_um: f64) -> f64 {
-    (wear_um.max(0.0) / limit_um + OFFSET).ln()
-}
-
-fn wear_um(level: f64, limit_um: f64) -> f64 {
-    ((level.min(10.0).exp() - OFFSET) * limit_um).max(0.0)
-}
-
-const OFFSET: f64 = 0.03;
 
 /// A tabled curve at any share of life. Past its end it goes straight on.
 fn at(curve: &[f64], share: f64) -> f64 {

@@ -3,6 +3,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::*;
+use crate::estimate::wear_um;
 use crate::path::Row;
 use crate::stats::mean;
 
@@ -37,9 +38,9 @@ fn fitted(count: usize, removed_at: f64) -> Model {
 
 #[test]
 fn the_fit_recovers_lives_and_curve_though_most_edges_were_removed_early() {
-    let model = fitted(300, 85.0);
-    assert!((model.median_life() / 100.0 - 1.0).abs() < 0.05, "{}", model.median_life());
-    assert!((model.log_life.1 - 0.3).abs() < 0.04, "{}", model.log_life.1);
+    let model = fitted(3000, 85.0);
+    assert!((model.median_life() / 100.0 - 1.0).abs() < 0.02, "{}", model.median_life());
+    assert!((model.log_life.1 - 0.3).abs() < 0.015, "{}", model.log_life.1);
     for share in [0.2, 0.5, 0.9] {
         assert!((wear_um(at(&model.wear, share), LIMIT_UM) / true_wear_um(share) - 1.0).abs() < 0.02);
     }
@@ -88,7 +89,8 @@ fn any_ages_and_estimates_give_a_finite_and_ordered_forecast() {
             tracker.observe(age, estimate_um);
             let said = tracker.assess(&model, age, Some(estimate_um).filter(|_| random.random()), LIMIT_UM);
             assert!(
-                said.wear_um.is_finite() && said.wear_sd_um.is_finite() && (0.0..=1.0).contains(&said.worn)
+                said.wear_um.is_some_and(|(wear, sd)| (wear + sd).is_finite())
+                    && (0.0..=1.0).contains(&said.worn)
             );
             assert!([0.0, said.life.quantile(0.01), said.life.quantile(0.99), f64::MAX].is_sorted());
         }

@@ -1,8 +1,10 @@
 use nalgebra::{SMatrix, SVector};
 use serde::{Deserialize, Serialize};
 
-use super::{Model, Reading, at, level, share_at, wear_um};
-use crate::path::{Assessment, Life, interpolate, remember};
+use super::{Model, Reading, at, share_at};
+use crate::estimate::{level, spread_um};
+use crate::life::{Assessment, Life};
+use crate::path::{interpolate, remember};
 use crate::stats::{Moments, weighted_mean};
 
 /// The path is read at these shares of the latest estimate's age.
@@ -52,7 +54,7 @@ impl Tracker {
         let worn = weighted_mean(left.clone().map(|(left, weight)| (f64::from(left <= 0.0), weight)));
 
         let (level, sd) = match estimate_um.zip(model.reading.as_ref()) {
-            Some((estimate_um, reading)) => (level(estimate_um, model.limit_um), reading.error),
+            Some((estimate_um, reading)) => (level(estimate_um, model.limit_um), reading.accuracy.sd),
             None => {
                 let levels = hypotheses
                     .iter()
@@ -62,14 +64,9 @@ impl Tracker {
                 (levels.mean[0], (levels.variance[0] + scatter).sqrt())
             }
         };
-        let wear_at = |level: f64| wear_um(level, model.limit_um);
+
         let life = Life::pool(left.filter(|(left, weight)| *left > 0.0 && *weight > 0.0).collect());
-        Assessment {
-            wear_um: wear_at(level),
-            wear_sd_um: (wear_at(level + sd) - wear_at(level - sd)) / 2.0,
-            worn,
-            life,
-        }
+        Assessment { wear_um: Some(spread_um(level, sd, model.limit_um)), worn, life }
     }
 
     fn hypotheses(&self, model: &Model) -> Vec<Hypothesis> {

@@ -2,17 +2,13 @@
 //!
 //! Increments need no failure, so an edge that was removed early teaches as much as it lasted.
 
-use super::drift::{Drift, Law};
-use super::{Model, Reading};
+use super::drift::Drift;
+use super::{Form, Model, Reading};
 use crate::FitError;
 use crate::optimise::minimise;
-use crate::path::{Row, measured};
+use crate::path::{Row, converged, require_steps, thinned};
 use crate::stats::{Moments, mean, median, weighted_mean};
 
-/// An edge's measurements are thinned to about this many. Denser ones are interpolated or smoothed in
-/// practice, and would make the diffusion look like nothing.
-const MEASUREMENTS_PER_EDGE: f64 = 16.0;
-const LEAST_INCREMENTS: usize = 5;
 /// Wear past this many times the limit is not modelled.
 const MODELLED_TO: f64 = 1.3;
 /// The drift and the paces are fitted in turn, this many times.
@@ -50,19 +46,19 @@ impl Path {
 }
 
 /// Fits a model on edges whose rows are in order of age.
-pub fn fit(edges: &[Vec<Row>], limit_um: f64) -> Result<Model, FitError> {
+pub fn fit(edges: &[Vec<Row>], limit_um: f64, form: Form) -> Result<Model, FitError> {
     let edges: Vec<&[Row]> = edges.iter().map(|rows| modelled(rows, limit_um)).collect();
     let (mut paths, age_scale) = paths(&edges)?;
     let least_diffusion = (0.02 * limit_um).powi(2);
 
-    let mut shape = vec![0.0; 8];
-    let mut drift = fit_drift(&paths, &mut shape, least_diffusion);
+    let mut shape = vec![0.0; form.freedom()];
+    let mut drift = fit_drift(&paths, form, &mut shape, least_diffusion);
     for _ in 0..ROUNDS {
         for path in &mut paths {
             path.pace = fit_pace(path, &drift, limit_um);
         }
         centre_paces(&mut paths);
-        drift = fit_drift(&paths, &mut shape, least_diffusion);
+        drift = fit_drift(&paths, form, &mut shape, least_diffusion);
     }
 
     let count = paths.len() as f64;
@@ -82,9 +78,7 @@ pub fn fit(edges: &[Vec<Row>], limit_um: f64) -> Result<Model, FitError> {
         reading: fit_reading(&edges, limit_um, age_scale),
         drift,
     };
-    let unsound =
-        || FitError("the wear curve did not converge; check `age` and `wear_um` for wild values".into());
-    model.is_sound().then_some(model).ok_or_else(unsound)
+    converged(model, Model::is_sound)
 }
 
 /// The rows up to the first measurement that is too far past the limit.
@@ -97,22 +91,13 @@ fn modelled(rows: &[Row], limit_um: f64) -> &[Row] {
 /// The paths of the edges that were measured at two ages or more, and the median of their last ages.
 fn paths(edges: &[&[Row]]) -> Result<(Vec<Path>, f64), FitError> {
     let thinned = edges.iter().filter_map(|rows| {
-        let mut points = measured(rows);
+        let points = thinned(rows)?;
         let (first, last) = (*points.first()?, *points.last()?);
-        let spacing = (last.0 - first.0) / MEASUREMENTS_PER_EDGE;
-        points.dedup_by(|next, kept| next.0 - kept.0 < spacing || last.0 - next.0 < 0.5 * spacing);
-        points.push(last);
-        (last.0 > first.0).then(|| (points, (last.1 - first.1) / (last.0 - first.0)))
+        Some((points, (last.1 - first.1) / (last.0 - first.0)))
     });
     let (points, rates): (Vec<Vec<_>>, Vec<f64>) = thinned.unzip();
 
-    let increments: usize = points.iter().map(|points| points.len() - 1).sum();
-    if increments < LEAST_INCREMENTS {
-        return Err(FitError(format!(
-            "the history holds {increments} steps from one wear measurement of an edge to its next, and at least \
-             {LEAST_INCREMENTS} are needed; fill in `wear_um` at more ages"
-        )));
-    }
+    require_steps(points.iter().map(|points| points.len() - 1).sum())?;
     let rate = median(rates.iter().copied()).filter(|rate| *rate > 0.0);
     let rate =
         rate.ok_or_else(|| FitError("measured wear does not grow with age; check `wear_um`".into()))?;
@@ -155,10 +140,10 @@ fn fit_pace(path: &Path, drift: &Drift, limit_um: f64) -> f64 {
 }
 
 /// Searches the boundaries and exponents (Eq. 28) from `shape` and from two fresh starts, and updates `shape`.
-fn fit_drift(paths: &[Path], shape: &mut Vec<f64>, least_diffusion: f64) -> Drift {
+fn fit_drift(paths: &[Path], form: Form, shape: &mut Vec<f64>, least_diffusion: f64) -> Drift {
     let increments: Vec<Increment> = paths.iter().flat_map(|path| path.increments(path.pace)).collect();
     let end = increments.iter().map(|increment| increment.to).fold(0.0, f64::max);
-    let drift = |shape: &[f64]| scaled(shaped(shape, end), &increments, least_diffusion);
+    let drift = |shape: &[f64]| scaled(form.shaped(shape, end), &increments, least_diffusion);
     // The weak pull to the middle settles what few measurements leave open.
     let cost = |shape: &[f64]| {
         misfit(increments.iter(), &drift(shape)) + shape.iter().map(|x| x * x / 8.0).sum::<f64>()
@@ -167,24 +152,6 @@ fn fit_drift(paths: &[Path], shape: &mut Vec<f64>, least_diffusion: f64) -> Drif
     let best = starts.iter().map(|start| minimise(cost, start)).min_by(|a, b| cost(a).total_cmp(&cost(b)));
     *shape = best.unwrap_or_else(|| shape.clone());
     drift(shape)
-}
-
-/// Three stages from eight unbounded numbers, at unit scale, for data that ends at time `end`.
-fn shaped(shape: &[f64], end: f64) -> Drift {
-    let within = |index: usize, low: f64, high: f64| low + (high - low) / (1.0 + (-shape[index]).exp());
-    let (steady_from, rapid_from) = (end * within(0, 0.02, 0.35), end * within(1, 0.4, 0.95));
-    let running_in = Law { a: 1.0, b: within(2, 0.1, 1.5), ..Law::default() };
-
-    // Steady wear starts at the rate at which running in ends, and shares it between its two laws.
-    let (b, d, share) = (within(3, 0.1, 1.5), within(4, 0.05, 6.0) / end, within(5, 0.0, 1.0));
-    let rate = running_in.rate(steady_from);
-    let a = (1.0 - share) * rate / (b * steady_from.powf(b - 1.0));
-    let steady = Law { start: steady_from, a, b, c: share * rate / d, d, diffusion: 0.0 };
-
-    // Rapid wear is never slower than steady wear was.
-    let (d, jump) = (within(6, 0.05, 12.0) / end, 1.0 + (shape[7].min(6.0) - 1.0).exp());
-    let rapid = Law { start: rapid_from, c: jump * steady.rate(rapid_from) / d, d, ..Law::default() };
-    Drift { stages: [running_in, steady, rapid].map(|law| Law { diffusion: 1.0, ..law }).to_vec() }
 }
 
 /// Gives a drift its likeliest scale (Eq. 26), and each stage its diffusion (Eq. 27). Each depends on the
@@ -235,7 +202,7 @@ fn fit_reading(edges: &[&[Row]], limit_um: f64, age_scale: f64) -> Option<Readin
         );
     }
     let moments = Moments::of(points.iter().copied());
-    if points.len() < LEAST_INCREMENTS || moments.correlation() < LEAST_CORRELATION {
+    if points.len() < 5 || moments.correlation() < LEAST_CORRELATION {
         return None;
     }
     let beta1 = moments.covariance / moments.variance[0];

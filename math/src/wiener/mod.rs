@@ -10,6 +10,7 @@
 
 mod drift;
 mod fit;
+mod form;
 mod kalman;
 mod life;
 mod tracker;
@@ -18,6 +19,7 @@ use serde::{Deserialize, Serialize};
 
 pub use drift::Drift;
 pub use fit::fit;
+pub use form::Form;
 pub use tracker::Tracker;
 
 /// A fitted process. Wear is in µm.

@@ -5,7 +5,8 @@ use rand_distr::StandardNormal;
 use super::drift::Law;
 use super::life::Passage;
 use super::*;
-use crate::path::{Assessment, Life, Row};
+use crate::life::{Assessment, Life};
+use crate::path::Row;
 use crate::stats::mean;
 
 const LIMIT_UM: f64 = 300.0;
@@ -117,7 +118,7 @@ fn the_fit_recovers_the_process_also_from_edges_removed_early() {
     for rows in history.iter_mut().step_by(2) {
         rows.truncate(60);
     }
-    let (fitted, truth) = (fit(&history, LIMIT_UM).unwrap(), truth());
+    let (fitted, truth) = (fit(&history, LIMIT_UM, Form::ThreeStage).unwrap(), truth());
     let wear_at =
         |model: &Model, age: f64| model.initial_um.0 + model.drift.gain(0.0, age / model.age_scale).0;
     for age in [10.0, 30.0, 60.0, 80.0, 95.0] {
@@ -138,7 +139,7 @@ fn the_fit_recovers_the_process_also_from_edges_removed_early() {
 
 #[test]
 fn the_90_percent_interval_covers_about_90_percent() {
-    let model = fit(&edges(30, 5), LIMIT_UM).unwrap();
+    let model = fit(&edges(30, 5), LIMIT_UM, Form::ThreeStage).unwrap();
     let mut covered = Vec::new();
     for rows in edges(80, 6) {
         let (mut tracker, life) = (Tracker::new(&model, LIMIT_UM, true), rows.len() as f64 - 0.5);
@@ -207,7 +208,8 @@ fn any_ages_and_estimates_give_a_finite_and_ordered_forecast() {
         for _ in 0..30 {
             age += [0.0, 1e-9, 1.0, 30.0, 1e6][random.random_range(0..5)];
             tracker.observe(&model, age, [-1e300, 0.0, 150.0, 299.0, 1e4, 1e300][random.random_range(0..6)]);
-            let Assessment { wear_um, wear_sd_um, worn, life } = tracker.assess(&model, age, LIMIT_UM);
+            let Assessment { wear_um, worn, life } = tracker.assess(&model, age, LIMIT_UM);
+            let (wear_um, wear_sd_um) = wear_um.unwrap();
             let lives = [0.0, life.quantile(0.01), life.quantile(0.5), life.quantile(0.99), f64::MAX];
             assert!(
                 wear_um.is_finite()
@@ -226,7 +228,32 @@ fn too_little_to_learn_from_is_an_error() {
             (1..20).map(f64::from).map(|age| Row { age, wear_um: wear_um(age), estimate_um: None }).collect(),
         ]
     };
-    assert!(fit(&rows(|_| None), LIMIT_UM).unwrap_err().0.contains("holds 0 steps"));
-    assert!(fit(&rows(|age| Some(100.0 - age)), LIMIT_UM).unwrap_err().0.contains("does not grow"));
-    assert!(fit(&rows(|age| Some(10.0 * age)), LIMIT_UM).unwrap().reading.is_none());
+    assert!(fit(&rows(|_| None), LIMIT_UM, Form::ThreeStage).unwrap_err().0.contains("holds 0 steps"));
+    assert!(
+        fit(&rows(|age| Some(100.0 - age)), LIMIT_UM, Form::ThreeStage)
+            .unwrap_err()
+            .0
+            .contains("does not grow")
+    );
+    assert!(fit(&rows(|age| Some(10.0 * age)), LIMIT_UM, Form::ThreeStage).unwrap().reading.is_none());
+}
+
+#[test]
+fn each_single_law_is_recovered_from_its_own_process() {
+    let laws = [
+        (Form::Power, Law { a: 280.0, b: 0.7, ..Law::default() }),
+        (Form::Exponential, Law { c: 44.0, d: 2.0, ..Law::default() }),
+        (Form::PowerExponential, Law { a: 150.0, b: 0.4, c: 2.5, d: 4.0, ..Law::default() }),
+    ];
+    for (form, law) in laws {
+        let truth = Model { drift: Drift { stages: vec![Law { diffusion: 100.0, ..law }] }, ..truth() };
+        let random = &mut ChaCha8Rng::seed_from_u64(12);
+        let fitted =
+            fit(&(0..30).map(|_| edge(&truth, 1.0, random)).collect::<Vec<_>>(), LIMIT_UM, form).unwrap();
+        let found = fitted.drift.stages[0];
+        assert!((found.b - law.b).abs() < 0.07, "{found:?}");
+        assert!((found.d * 100.0 / fitted.age_scale - law.d).abs() <= 0.15 * law.d, "{found:?}");
+        let gained = |model: &Model| model.drift.gain(0.0, 80.0 / model.age_scale).0;
+        assert!((gained(&fitted) / gained(&truth) - 1.0).abs() < 0.06, "{found:?}");
+    }
 }

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::kalman::{Belief, Measurement, Transition, filter, smooth};
 use super::life::Passage;
 use super::{Model, Reading};
+use crate::life::{Assessment, Life};
 use crate::optimise::first_reached;
-use crate::path::{Assessment, Life};
 use crate::stats::weighted_mean;
 
 const HYPOTHESES: usize = 61;
@@ -253,8 +253,7 @@ impl Tracker {
         });
         let (wear_um, variance) = mixture(wears.into_iter());
         Assessment {
-            wear_um: wear_um.max(0.0),
-            wear_sd_um: variance.sqrt(),
+            wear_um: Some((wear_um.max(0.0), variance.sqrt())),
             worn: (1.0 - survival).clamp(0.0, 1.0),
             life: Life::pool(points.collect()),
         }

@@ -1,15 +1,12 @@
 //! The named values in a model stage's observations.
 
 use flank_math::stats::{median, quantile};
-use flank_math::wear::Conditions;
-use flank_plugin_api::{Error, Field, Host, Kind, Result, Setup, TrainingEdge, known};
+use flank_math::tool_life::SPEED_NAMES;
+use flank_math::wear::{Conditions, Row};
+use flank_plugin_api::{Error, Field, Host, Kind, Message, Result, Setup, TrainingEdge, known};
 use serde::{Deserialize, Serialize};
 
-const CONDITIONS: [&[&str]; 3] = [
-    &["operation"],
-    &["cutting_speed", "cutting_speed_m_min", "speed", "speed_m_min"],
-    &["feed", "feed_mm_rev"],
-];
+const CONDITIONS: [&[&str]; 3] = [&["operation"], &SPEED_NAMES, &["feed", "feed_mm_rev"]];
 /// A channel whose usual RMS is under this share of its high RMS has been silent, apart from faults.
 const DEAD_BELOW: f64 = 0.01;
 
@@ -38,14 +35,22 @@ pub fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
     }
 }
 
+/// The values at some positions of an observation.
+pub fn pick(observation: &Message, positions: &[usize]) -> Vec<f64> {
+    positions.iter().map(|at| observation.values.get(*at).copied().unwrap_or(f64::NAN)).collect()
+}
+
+fn condition_named(name: &str) -> Option<usize> {
+    CONDITIONS.iter().position(|names| names.contains(&name.to_lowercase().as_str()))
+}
+
 impl Columns {
     pub fn new(setup: &Setup) -> Self {
         let mut columns = Self { features: Vec::new(), conditions: [None; 3] };
         for (port, span) in setup.spans().filter(|(port, _)| port.kind == Kind::Record) {
             let mut position = span.start;
             for field in &port.fields {
-                match CONDITIONS.iter().position(|names| names.contains(&field.name.to_lowercase().as_str()))
-                {
+                match condition_named(&field.name) {
                     Some(condition) => columns.conditions[condition] = Some(position),
                     None if field.len == 1 => columns.features.push((position, field.clone())),
                     None => {}
@@ -59,6 +64,27 @@ impl Columns {
     pub fn conditions(&self, values: &[f64]) -> Conditions {
         let [operation, cutting_speed, feed] = self.conditions.map(|at| known(*values.get(at?)?));
         Conditions { operation, cutting_speed, feed }
+    }
+
+    /// Where a condition or a feature lies.
+    pub fn position(&self, name: &str) -> Option<usize> {
+        let feature = || {
+            self.features.iter().find(|(_, field)| field.name.eq_ignore_ascii_case(name)).map(|(at, _)| *at)
+        };
+        condition_named(name).map_or_else(feature, |condition| self.conditions[condition])
+    }
+
+    /// Each edge's rows, with the values of `features`.
+    pub fn rows(&self, edges: &[TrainingEdge], features: &[(usize, Feature)]) -> Vec<Vec<Row>> {
+        let positions: Vec<usize> = features.iter().map(|(position, _)| *position).collect();
+        let row = |(observation, wear_um): (&Message, &f64)| {
+            let (conditions, features) = (self.conditions(observation.values), pick(observation, &positions));
+            Some(Row { age: observation.age?, conditions, features, wear_um: known(*wear_um) })
+        };
+        edges
+            .iter()
+            .map(|edge| edge.observations.iter().zip(edge.wear_um).filter_map(row).collect())
+            .collect()
     }
 
     /// Where a fitted model's features lie.

@@ -1,17 +1,32 @@
-//! The standard wear models, life models and policy. Internal to flank: any release may change this API.
+//! The standard wear estimators, life models and policy. Internal to flank: any release may change this API.
 
+mod blend;
 mod columns;
-mod curve;
-mod life;
+mod elm;
+pub mod life;
 mod policy;
+mod stored;
 mod wear;
-mod wiener;
 
 use flank_plugin_api::{Library, library};
 
-pub use curve::Curve;
+pub use blend::Blend;
+pub use elm::Elm;
+use life::{Catalogue, Cox, Curve, Gamma, Life, Markov, Pcm, Trend, Wiener};
 pub use policy::Policy;
 pub use wear::Wear;
-pub use wiener::Wiener;
 
-pub static LIBRARY: Library = library![Wear, Curve, Wiener, Policy];
+pub static LIBRARY: Library = library![
+    Wear,
+    Elm,
+    Life<Curve>,
+    Life<Wiener>,
+    Life<Gamma>,
+    Life<Markov>,
+    Life<Trend>,
+    Life<Pcm>,
+    Life<Cox>,
+    Life<Catalogue>,
+    Blend,
+    Policy,
+];

@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 use flank_plugin_api::{
     Action, Cell, Decision, Error, Forecast, Host, Kind, Message, Port, Result, Role, Saved, Setup, Stage,
     Versioned,
@@ -5,20 +7,64 @@ use flank_plugin_api::{
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::blend::{forecast_spans, read};
+
 #[derive(Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// An edge is replaced when its chance of lasting the cell's `horizon` falls below this.
-    min_reliability: f64,
-    /// It warns when the same holds for this many horizons.
+    /// The risk rule: an edge is replaced when its chance of lasting the cell's `horizon` falls below this. By
+    /// default, 0.9.
+    min_reliability: Option<f64>,
+    /// The cost rule, in its place: an edge is replaced when the scrap expected over the horizon costs more than
+    /// that much of its life is worth. Any one currency will do.
+    costs: Option<Costs>,
+    /// It warns when the chance of lasting this many horizons is as low.
     warn_horizons: f64,
     /// The assessments in a row that must call for a replacement. One from age alone needs no second.
     confirmations: u32,
 }
 
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Costs {
+    /// Of a cutting edge.
+    edge: f64,
+    /// Of changing it.
+    change: f64,
+    /// Of cutting past the wear limit.
+    scrap: f64,
+}
+
 impl Default for Settings {
     fn default() -> Self {
-        Self { min_reliability: 0.9, warn_horizons: 5.0, confirmations: 2 }
+        Self { min_reliability: None, costs: None, warn_horizons: 5.0, confirmations: 2 }
+    }
+}
+
+impl Settings {
+    fn check(&self) -> Result<()> {
+        Error::unless_within("min_reliability", self.min_reliability.unwrap_or(0.9), 0.01..=0.999)?;
+        Error::unless_within("warn_horizons", self.warn_horizons, 1.0..=1e6)?;
+        Error::unless_within("confirmations", self.confirmations.into(), 2.0..=1000.0)?;
+        let Some(Costs { edge, change, scrap }) = self.costs else { return Ok(()) };
+        if self.min_reliability.is_some() {
+            return Err(Error::setting(
+                "min_reliability",
+                "`costs` sets the reliability to keep; give one or the other",
+            ));
+        }
+        Error::unless_within("costs.edge", edge, 1e-6..=1e12)?;
+        Error::unless_within("costs.change", change, 0.0..=1e12)?;
+        Error::unless_within("costs.scrap", scrap, 1e-6..=1e12)
+    }
+
+    /// The least chance of lasting the horizon at which an edge of this age is kept.
+    fn least_reliability(&self, age: f64, horizon: f64) -> f64 {
+        match self.costs {
+            // Cutting on makes the cost per unit of age fall for as long as the risk is under this.
+            Some(Costs { edge, change, scrap }) => (1.0 - (edge + change) / scrap * horizon / age).max(0.01),
+            None => self.min_reliability.unwrap_or(0.9),
+        }
     }
 }
 
@@ -37,35 +83,33 @@ impl Versioned for State {
 pub struct Policy {
     settings: Settings,
     cell: Cell,
-    has_forecast: bool,
+    /// Where each input's forecast lies.
+    spans: Vec<Range<usize>>,
     state: State,
 }
 
 impl Stage for Policy {
     const NAME: &str = "policy";
-    const SUMMARY: &str = "Decides when to warn and when to replace";
+    const SUMMARY: &str =
+        "Decides when to warn and when to replace, by the first of its inputs that has a forecast";
     const ROLE: Role = Role::Model;
     const ACCEPTS: &[Kind] = &[Kind::Forecast];
     type Settings = Settings;
 
     fn create(settings: Settings, setup: &Setup, host: &mut Host) -> Result<Self> {
-        Error::unless_within("min_reliability", settings.min_reliability, 0.01..=0.999)?;
-        Error::unless_within("warn_horizons", settings.warn_horizons, 1.0..=1e6)?;
-        Error::unless_within("confirmations", settings.confirmations.into(), 2.0..=1000.0)?;
-        let forecasts = setup.inputs.iter().filter(|input| input.kind == Kind::Forecast).count();
-        if forecasts > 1 || (forecasts == 0 && setup.cell.max_age.is_none()) {
-            return Err(Error::setting(
-                "inputs",
-                "link one life model, or none and give the cell a `max_age`",
-            ));
+        settings.check()?;
+        let spans = forecast_spans(setup);
+        if spans.is_empty() && setup.cell.max_age.is_none() {
+            return Err(Error::setting("inputs", "link a life model, or give the cell a `max_age`"));
         }
         host.declare_output(&Port::fixed("decisions", Kind::Decision));
-        Ok(Self { settings, cell: setup.cell.clone(), has_forecast: forecasts == 1, state: State::default() })
+        Ok(Self { settings, cell: setup.cell.clone(), spans, state: State::default() })
     }
 
     fn push(&mut self, _input: usize, observation: &Message, host: &mut Host) -> Result<()> {
-        let forecast =
-            if self.has_forecast { Forecast::read(observation.values) } else { Forecast::default() };
+        let mut inputs = self.spans.iter().enumerate().map(|(input, span)| read(observation, input, span));
+        let usable = inputs.clone().find(|(forecast, _)| forecast.life_quantile(0.5).is_some());
+        let (forecast, basis) = usable.or(inputs.next()).unwrap_or_default();
         let age_left = self.cell.max_age.zip(observation.age).map(|(max_age, age)| (max_age - age).max(0.0));
 
         let mut decision = Decision::default();
@@ -76,10 +120,10 @@ impl Stage for Policy {
         decision.life_left_high = forecast.life_quantile(0.95);
         decision.age_only = forecast.age_only || decision.reliability.is_none();
 
-        let (action, mut reason) = self.decide(&forecast, age_left);
+        let (action, mut reason) = self.decide(&forecast, observation.age.unwrap_or(0.0), age_left);
         decision.action = action;
         if decision.age_only {
-            let basis = if observation.text.is_empty() { "no forecast" } else { observation.text };
+            let basis = if basis.is_empty() { "no forecast" } else { basis };
             reason += &format!("{}from age alone: {basis}", if reason.is_empty() { "" } else { "; " });
         }
         host.emit(0, &Message { text: &reason, values: decision.values().as_ref(), ..Message::default() });
@@ -97,8 +141,9 @@ impl Stage for Policy {
 }
 
 impl Policy {
-    fn decide(&mut self, forecast: &Forecast, age_left: Option<f64>) -> (Action, String) {
-        let Settings { min_reliability, warn_horizons, confirmations } = self.settings;
+    fn decide(&mut self, forecast: &Forecast, age: f64, age_left: Option<f64>) -> (Action, String) {
+        let Settings { warn_horizons, confirmations, .. } = self.settings;
+        let min_reliability = self.settings.least_reliability(age, self.cell.horizon);
         let (horizon, unit) = (self.cell.horizon, self.cell.age_unit);
         let risk = |horizon: f64| {
             let chance = forecast.reliability(horizon).filter(|chance| *chance < min_reliability)?;

@@ -1,12 +1,13 @@
-use flank_math::wear::{self, Estimator, Row, Tracker};
+use flank_math::wear::{self, Estimator, Tracker};
 use flank_plugin_api::{
     Error, Field, Flags, Host, Kind, Message, Port, Result, Role, Saved, Setup, Stage, TrainingEdge,
-    Versioned, known,
+    Versioned,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::columns::{Columns, Feature};
+use crate::stored::require_sound;
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -60,9 +61,8 @@ impl Stage for Wear {
             let logarithms = estimator.inputs.iter().map(|input| input.logarithm);
             stage.state.inputs = features.into_iter().zip(logarithms).collect();
             let estimator = Estimator::new(estimator).filter(|it| it.model().inputs.len() == positions.len());
-            let estimator =
-                estimator.ok_or_else(|| Error::bad_input("the model is damaged; fit it again"))?;
-            stage.estimator = Some((estimator, positions));
+            require_sound(estimator.is_some())?;
+            stage.estimator = estimator.zip(Some(positions));
         }
         Ok(stage)
     }
@@ -110,19 +110,7 @@ impl Stage for Wear {
     fn fit(settings: Settings, setup: &Setup, edges: &[TrainingEdge], host: &mut Host) -> Result<()> {
         let columns = Columns::new(setup);
         let features = columns.usable(edges, &settings.exclude, host)?;
-        let row = |(observation, wear_um): (&Message, &f64)| {
-            Some(Row {
-                age: observation.age?,
-                conditions: columns.conditions(observation.values),
-                features: features
-                    .iter()
-                    .map(|(at, _)| observation.values.get(*at).copied())
-                    .collect::<Option<_>>()?,
-                wear_um: known(*wear_um),
-            })
-        };
-        let rows = |edge: &TrainingEdge| edge.observations.iter().zip(edge.wear_um).filter_map(row).collect();
-        let estimator = wear::fit(&edges.iter().map(rows).collect::<Vec<_>>()).map_err(Error::bad_input)?;
+        let estimator = wear::fit(&columns.rows(edges, &features)).map_err(Error::bad_input)?;
         host.info(&format!("it uses {} of {} features", estimator.inputs.len(), features.len()));
         let features = estimator.inputs.iter().map(|input| features[input.feature].1.clone()).collect();
         host.store(&Model { features, estimator }).map(drop)

@@ -42,3 +42,14 @@ fn the_maximum_age_overrides_any_forecast_or_none() {
         );
     }
 }
+
+#[test]
+fn the_cost_rule_replaces_once_the_expected_scrap_outweighs_the_life_gained() {
+    // At age 50, one more unit of life is worth 10 / 50, which is a risk of 1% of scrap.
+    let action = |scrap: f64, longest: f64| {
+        let mut policy =
+            harness(json!({ "costs": { "edge": 4, "change": 6, "scrap": scrap } })).start().unwrap();
+        decide(&mut policy, 50.0, longest, true)
+    };
+    assert_eq!([action(20.0, 105.0), action(20.0, 95.0), action(18.0, 95.0)], [Warn, Replace, Warn]);
+}
