@@ -20,8 +20,8 @@ fn every_shipped_config_passes_the_check() {
 fn each_mistake_is_named_with_its_line_and_its_cure() {
     let mistakes = [
         ("length_s = 0.5", "lenght_s = 0.5", "unknown key `lenght_s`; did you mean `length_s`?"),
-        ("horizon = 0.25", "horizon = -1", "`horizon` is -1; give a value from"),
-        ("horizon = 0.25", "horizon = nan", "give a finite one"),
+        ("horizon = 0.2", "horizon = -1", "`horizon` is -1; give a value from"),
+        ("horizon = 0.2", "horizon = nan", "give a finite one"),
         ("age_unit = \"min\"", "age_unit = \"hours\"", "expected one of `s`, `min`, `cuts`"),
         ("[tools.2]", "[tools.two]", "give one from 1 to 65535"),
         ("[stages.policy]", "[stages.policy", "not valid TOML"),

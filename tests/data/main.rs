@@ -4,4 +4,5 @@
 mod common;
 
 mod features;
+mod scores;
 mod wear;

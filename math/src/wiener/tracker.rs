@@ -45,10 +45,13 @@ impl Hypothesis {
         self.head_start + self.pace * age / model.age_scale
     }
 
-    fn transition(&self, model: &Model, from_age: f64, to_age: f64) -> Transition {
+    /// The bias moves the faster, the larger the estimate at the step's end. Scaling the bias itself by that would
+    /// let it explain a rising estimate all alone.
+    fn transition(&self, model: &Model, from_age: f64, (to_age, estimate_um): Estimate) -> Transition {
         let (drift, variance) = model.drift.gain(self.time(model, from_age), self.time(model, to_age));
-        let (bias_sd, bias_age) =
-            model.reading.map_or((1.0, 1.0), |reading| (reading.bias_sd_um, reading.bias_age));
+        let (bias_sd, bias_age) = model.reading.map_or((1.0, 1.0), |reading| {
+            (reading.bias_sd_um * reading.spread(estimate_um), reading.bias_age)
+        });
         let persistence = (-(to_age - from_age).max(0.0) / bias_age).exp();
         let noise = Vector2::new(self.factors[1] * variance, bias_sd.powi(2) * (1.0 - persistence.powi(2)));
         Transition { drift: self.factors[0] * drift, persistence, noise }
@@ -58,7 +61,7 @@ impl Hypothesis {
         let spread = reading.spread(estimate_um);
         Measurement {
             value: estimate_um - reading.beta0_um,
-            weights: Vector2::new(reading.beta1, spread),
+            weights: Vector2::new(reading.beta1, 1.0),
             variance: self.factors[2] * (spread * reading.noise_sd_um).powi(2),
         }
     }
@@ -144,7 +147,11 @@ impl Tracker {
             };
             let (worn_um, variance) = model.drift.gain(0.0, head_start);
             let (initial_um, initial_sd) = model.initial_um;
-            let bias_variance = model.reading.map_or(1.0, |reading| reading.bias_sd_um.powi(2));
+            let bias_variance = model.reading.map_or(1.0, |reading| {
+                (reading.bias_sd_um
+                    * reading.spread(reading.beta0_um + reading.beta1 * (initial_um + worn_um)))
+                .powi(2)
+            });
             Hypothesis {
                 pace: (model.pace_sd * deviation).exp(),
                 head_start,
@@ -190,7 +197,8 @@ impl Tracker {
 
     /// Wear has moved as no diffusion would move it, as when an edge chips. The window starts afresh there.
     fn allow_jump(&mut self, model: &Model, age: f64, size_um: f64) {
-        let beliefs: Vec<Belief> = self.hypotheses.iter().map(|h| self.belief(model, h, age)).collect();
+        let beliefs: Vec<Belief> =
+            self.hypotheses.iter().map(|h| self.belief(model, h, (age, 0.0))).collect();
         for (hypothesis, mut belief) in self.hypotheses.iter_mut().zip(beliefs) {
             belief.covariance.m11 += size_um * size_um;
             hypothesis.set_start(belief);
@@ -200,8 +208,9 @@ impl Tracker {
     }
 
     fn innovations(&self, model: &Model, reading: &Reading, (age, estimate_um): Estimate) -> Vec<(f64, f64)> {
-        let innovation =
-            |h: &Hypothesis| self.belief(model, h, age).innovation(&h.measurement(reading, estimate_um));
+        let innovation = |h: &Hypothesis| {
+            self.belief(model, h, (age, estimate_um)).innovation(&h.measurement(reading, estimate_um))
+        };
         self.hypotheses.iter().map(innovation).collect()
     }
 
@@ -232,7 +241,7 @@ impl Tracker {
         for (hypothesis, weight) in
             self.hypotheses.iter().zip(self.weights()).filter(|(_, weight)| *weight > 1e-9)
         {
-            let belief = self.belief(model, hypothesis, age);
+            let belief = self.belief(model, hypothesis, (age, 0.0));
             let (wear_um, variance) = (belief.mean.x, belief.covariance.m11.max(1e-9));
             let passage = Passage {
                 drift: &model.drift,
@@ -271,18 +280,19 @@ impl Tracker {
     ) -> Vec<(Transition, Measurement)> {
         let mut last_age = self.window_from_age;
         let step = |(age, estimate_um): &Estimate| {
-            let transition = hypothesis.transition(model, std::mem::replace(&mut last_age, *age), *age);
+            let transition =
+                hypothesis.transition(model, std::mem::replace(&mut last_age, *age), (*age, *estimate_um));
             (transition, hypothesis.measurement(reading, *estimate_um))
         };
         self.window.iter().map(step).collect()
     }
 
-    fn belief(&self, model: &Model, hypothesis: &Hypothesis, age: f64) -> Belief {
+    fn belief(&self, model: &Model, hypothesis: &Hypothesis, at: Estimate) -> Belief {
         let steps = model.reading.map(|reading| self.steps(model, &reading, hypothesis)).unwrap_or_default();
         filter(hypothesis.start(), &steps)[steps.len()].predict(&hypothesis.transition(
             model,
             self.last_age(),
-            age,
+            at,
         ))
     }
 
