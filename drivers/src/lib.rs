@@ -4,6 +4,7 @@ pub mod history;
 pub mod lives;
 pub mod mailbox;
 pub mod modbus;
+pub mod opcua;
 pub mod recording;
 pub mod table;
 

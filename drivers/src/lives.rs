@@ -31,6 +31,18 @@ pub fn read(path: &Path, conditions: &[&str]) -> Result<Vec<Life>, FileError> {
     };
     let (life, failed) =
         (only("life", &is_life)?.unwrap_or(0), only("failed", &|heading| heading.is("failed"))?);
+    let is_like_failed = |heading: &&Heading| {
+        ["fail", "censor", "event", "status", "remov"]
+            .iter()
+            .any(|start| heading.name.to_lowercase().starts_with(start))
+    };
+    if let Some(heading) = headings.iter().find(is_like_failed).filter(|_| failed.is_none()) {
+        let text = format!(
+            "if `{}` marks edges that were removed early, name it `failed`, with 0 for those; if not, remove it",
+            heading.name
+        );
+        return Err(table.error(text));
+    }
     let column = |name: &&str| {
         let names = || headings.iter().map(|heading| heading.name.as_str()).collect::<Vec<_>>().join("`, `");
         let found = only(name, &|heading| heading.is(&Heading::parse(name).name))?;
@@ -48,10 +60,8 @@ pub fn read(path: &Path, conditions: &[&str]) -> Result<Vec<Life>, FileError> {
         }
         let mut number = |column: usize| match numbers.read(&table.cell(column)) {
             Cell::Number(value) => Ok(value),
-            Cell::Missing => {
-                Err(table
-                    .error(format!("`{}` is empty; fill it in, or remove the row", headings[column].name)))
-            }
+            Cell::Missing => Err(table
+                .error(format!("`{}` has no value; fill it in, or remove the row", headings[column].name))),
             Cell::Text(fault) => Err(table.error(format!("in column `{}`, {fault}", headings[column].name))),
         };
         let (life, conditions) =
@@ -73,5 +83,9 @@ pub fn read(path: &Path, conditions: &[&str]) -> Result<Vec<Life>, FileError> {
         };
         lives.push(Life { line: table.line(), life, failed, conditions });
     }
-    Ok(lives)
+    if lives.is_empty() {
+        Err(FileError::new(path, "it has a header and no rows; add a row for each life"))
+    } else {
+        Ok(lives)
+    }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use flank_plugin_api::hosting::Instance;
-use flank_plugin_api::{Decision, Error, Flags, OwnedMessage, Role};
+use flank_plugin_api::{Action, Decision, Error, Flags, Message, OwnedMessage, Role};
 
 use crate::failure::Result;
 use crate::graph::Graph;
@@ -31,8 +31,9 @@ impl<'a> Edges<'a> {
         Self { graph, models, journal, print, open: HashMap::new(), journal_failing: false }
     }
 
-    /// Passes an observation through its edge's model stages, and commits the outcome.
-    pub fn assess(&mut self, observation: &mut Observation) -> Result<()> {
+    /// Passes an observation through its edge's model stages, and commits the outcome. A decision to stop is handed
+    /// to `stop` before that.
+    pub fn assess(&mut self, observation: &mut Observation, stop: impl FnOnce(&Message)) -> Result<()> {
         let (graph, key) = (self.graph, (observation.edge.tool, observation.edge.name.clone()));
         let mut stages = match self.open.remove(&key) {
             Some(stages) => stages,
@@ -55,6 +56,7 @@ impl<'a> Edges<'a> {
             return Err(graph.failure(*node, &Error::failed("the plugin's decision names no action")));
         }
         let decision = decision.map(|(_, message)| message);
+        decision.as_deref().map(OwnedMessage::view).filter(is_stop).inspect(stop);
         self.note(self.journal.commit(
             &observation.edge,
             &states,
@@ -70,9 +72,9 @@ impl<'a> Edges<'a> {
         Ok(())
     }
 
-    /// Commits an edge's age alone.
-    pub fn age(&mut self, edge: &Edge) {
-        self.note(self.journal.commit(edge, &[], None));
+    /// Commits the ages of edges, and that flank has seen the machine until now.
+    pub fn note_watching(&mut self, edges: &[Edge]) {
+        self.note(self.journal.note_watching(edges));
     }
 
     fn note(&mut self, committed: rusqlite::Result<()>) {
@@ -108,4 +110,8 @@ impl<'a> Edges<'a> {
         }
         Ok(())
     }
+}
+
+pub fn is_stop(decision: &Message) -> bool {
+    Decision::read(decision.values).is_some_and(|decision| decision.action == Action::Stop)
 }

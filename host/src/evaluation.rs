@@ -3,7 +3,7 @@
 use flank_math::score::{Row, Score};
 use flank_plugin_api::{Action, Decision, Forecast, Kind, Role, known};
 
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::fitting::{self, Recorded};
 use crate::graph::{Graph, Tap};
 use crate::models::Models;
@@ -21,6 +21,11 @@ pub fn score(graph: &Graph, edges: &[Recorded], left_out: usize) -> Result<Vec<(
     };
     let mut training: Vec<Recorded> =
         edges.iter().enumerate().filter(is_training).map(|(_, edge)| edge.clone()).collect();
+    if training.len() < 2 && graph.with_role(Role::Model).any(|(_, node)| node.plugin.learns()) {
+        return Err(Failure::bad_input(
+            "under two edges are left to fit on; give the history three or more of each model",
+        ));
+    }
     let models = fitting::fit(graph, &mut training, &|_| {})?;
     for (node, _) in graph.with_role(Role::Model) {
         answer(graph, &models, node, &mut edge)?;

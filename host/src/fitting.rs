@@ -68,6 +68,13 @@ pub fn fit(graph: &Graph, edges: &mut [Recorded], print: Print) -> Result<Models
             );
             return Err(Failure::bad_input(format!("{}: {text}", path.display())));
         }
+        let most_um =
+            edges.iter().flat_map(|edge| &edge.wear_um).fold(0.0, |most, wear_um| wear_um.max(most));
+        if most_um > 0.0 && most_um < graph.config.tool(edges[0].tool).cell.wear_limit_um / 100.0 {
+            let text =
+                format!("no wear{of_group} is above {most_um} µm; if it is in mm, name its column `wear_mm`");
+            return Err(Failure::bad_input(format!("{}: {text}", path.display())));
+        }
         for (index, node) in graph.with_role(Role::Model) {
             let log = &mut Log { stage: &format!("{}{of_group}", node.name), print };
             fit_stage(graph, index, &mut edges, &mut models, log).map_err(|error| {

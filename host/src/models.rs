@@ -56,7 +56,16 @@ impl Models {
         Blueprint { model: fitted.map(|fitted| fitted.model.get().to_owned()), ..node.blueprint_for(tool) }
     }
 
-    pub fn has_group(&self, group: &str) -> bool {
+    /// Says what the cell has to go by, if it has stages that learn and no models for them.
+    pub fn warn_of_none(&self, graph: &Graph) {
+        if self.groups.is_empty() && graph.with_role(Role::Model).any(|(_, node)| node.plugin.learns()) {
+            log::print(
+                "warning: with no --model, a tool is replaced only by a `max_age` or a `catalogue` stage, if it has one",
+            );
+        }
+    }
+
+    fn has_group(&self, group: &str) -> bool {
         self.groups.contains_key(group)
     }
 
@@ -127,7 +136,7 @@ impl Models {
         }
         for (number, tool) in config.tools.iter().filter(|(_, tool)| !self.has_group(&tool.group)) {
             log::print(&format!(
-                "warning: {file} has no model `{}`, so tool {number} goes by age alone",
+                "warning: {file} has no model `{}`, so tool {number} has only `max_age` or a `catalogue` to go by",
                 tool.group
             ));
         }

@@ -7,8 +7,9 @@ use flank_plugin_api::{Error, Flags, Message, OwnedMessage};
 
 use crate::graph::{Graph, Node, Tap};
 
-/// The names and units of the cutting conditions that a controller gives.
-pub const CONDITIONS: [(&str, &str); 3] = [("cutting_speed", "m/min"), ("feed", "mm/rev"), ("operation", "")];
+/// The names and units of the conditions in a live run. The last is the most age that the edge may have cut unseen.
+pub const CONDITIONS: [(&str, &str); 4] =
+    [("cutting_speed", "m/min"), ("feed", "mm/rev"), ("operation", ""), ("missed_age", "")];
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Edge {
@@ -19,6 +20,8 @@ pub struct Edge {
     pub age: f64,
     /// False if it has cut unseen.
     pub age_known: bool,
+    /// The time for which flank did not see the machine while the tool held it.
+    pub missed_s: f64,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -34,7 +37,7 @@ pub struct Observation {
 impl Observation {
     /// What a model stage is pushed. An input that has given nothing is unknown.
     pub fn message_for(&self, node: &Node) -> OwnedMessage {
-        let Edge { tool, ref name, fitting, age, age_known } = self.edge;
+        let Edge { tool, ref name, fitting, age, age_known, .. } = self.edge;
         let flags = self.flags | Flags::AGE_UNKNOWN.when(!age_known);
         let head = Message {
             time_ns: self.time_ns,

@@ -139,6 +139,7 @@ impl Rows<'_> {
             fitting: 0,
             age: row.age.unwrap_or(0.0),
             age_known: true,
+            missed_s: 0.0,
         };
         let observation = Observation {
             edge,

@@ -152,7 +152,7 @@ fn maximise(lives: &[Lifetime], rows: &[DVector<f64>]) -> Result<(DVector<f64>, 
         }
         beta += change;
     }
-    Err(FitError("the fit does not converge, because the covariates alone give the order of the lives; add edges, or leave one out".into()))
+    Err(FitError("the fit does not converge, because the covariates alone give the order of the lives; add lives at conditions in between, so that they overlap".into()))
 }
 
 /// Its logarithm, gradient and information, with Efron's treatment of ties. The longest life comes first.

@@ -61,6 +61,17 @@ impl Life {
         Self::pool(points.collect())
     }
 
+    /// The same edge, if it may have cut unseen for up to `missed`. As likely as not it stood idle. It is not taken to
+    /// have lost over half of what it had left, or a weekend with flank switched off would retire every tool.
+    pub fn after_missing(&self, missed: f64) -> Self {
+        let having_cut =
+            |part: f64| move |share| self.quantile(share) - part * missed.min(self.quantile(share) / 2.0);
+        Self::mixture(
+            [(0.0, 3.0), (1.0 / 3.0, 1.0), (2.0 / 3.0, 1.0), (1.0, 1.0)]
+                .map(|(part, weight)| (having_cut(part), weight)),
+        )
+    }
+
     /// The age from now by which `share` of such edges are worn.
     pub fn quantile(&self, share: f64) -> f64 {
         let passed = self.points.partition_point(|(_, chance)| *chance < share);

@@ -109,15 +109,16 @@ pub fn fit(edges: &[Vec<Row>], limit_um: f64, threshold: f64) -> Result<(Model, 
         .filter(|(_, criterion)| *criterion >= threshold)
         .filter_map(term)
         .collect();
-    if terms.is_empty() {
+    let mut model = Model { population, terms, baseline: (0.0, 0.0) };
+    let covariate = |row: &Row| {
+        model.log_covariate(&model.terms.iter().map(|term| row.features[term.feature]).collect::<Vec<_>>())
+    };
+    if Moments::of(rows.iter().filter_map(|row| Some((covariate(row)?, row.wear_um?, 1.0)))).correlation()
+        < 0.3
+    {
         return Err(FitError("no feature tells the wear classes apart; check the sensors".into()));
     }
-
-    let mut model = Model { population, terms, baseline: (0.0, 0.0) };
-    let point = |row: &&Row| {
-        let values: Vec<f64> = model.terms.iter().map(|term| row.features[term.feature]).collect();
-        Some((row.age.ln(), model.log_covariate(&values)? - population.log_hazard(row.age), 1.0))
-    };
+    let point = |row: &&Row| Some((row.age.ln(), covariate(row)? - population.log_hazard(row.age), 1.0));
     let Moments { mean, variance, covariance } =
         Moments::of(rows.iter().filter_map(point).collect::<Vec<_>>().into_iter());
     model.baseline = (mean[1] - covariance / variance[0] * mean[0], covariance / variance[0]);
@@ -131,10 +132,15 @@ impl Model {
 
     /// w·Z of Eq. 3, from the terms' features. Those that are unknown count like the others.
     pub fn log_covariate(&self, values: &[f64]) -> Option<f64> {
-        let known = self.terms.iter().zip(values).filter(|(_, value)| value.is_finite());
-        let scaled = known.map(|(term, value)| {
-            (((value - term.fresh) / (term.worn - term.fresh)).clamp(-0.5, 2.0), term.weight)
-        });
+        let scaled = self
+            .terms
+            .iter()
+            .zip(values)
+            .map(|(term, value)| ((value - term.fresh) / (term.worn - term.fresh), term.weight));
+        // Far below the fresh end is no cut but a dead sensor.
+        let scaled = scaled
+            .filter(|(share, _)| (-1.0..f64::MAX).contains(share))
+            .map(|(share, weight)| (share.min(2.0), weight));
         let total: f64 = self.terms.iter().map(|term| term.weight).sum();
         let exponent =
             crate::stats::weighted_mean(scaled) * total * (PAPER_FEATURES / self.terms.len() as f64).min(1.0);

@@ -12,8 +12,8 @@ use crate::path::{Lifetime, Row, converged, measured};
 use crate::stats::median;
 use crate::weibull::Weibull;
 
-/// A trend is followed to this many times the last age that it was fitted to, or the typical life.
-const REACH: f64 = 10.0;
+/// A trend is followed in this many steps, each 0.2% longer than the last: to 20,000 times its span.
+const STEPS: i32 = 5000;
 
 /// A least-squares polynomial.
 #[derive(Debug, Clone)]
@@ -41,7 +41,11 @@ impl Trend {
 
     /// The best by adjusted R², and of equals the simplest.
     pub fn best(points: &[(f64, f64)]) -> Option<Self> {
-        Self::all(points).into_iter().reduce(|best, next| {
+        Self::best_of(Self::all(points))
+    }
+
+    fn best_of(trends: impl IntoIterator<Item = Self>) -> Option<Self> {
+        trends.into_iter().reduce(|best, next| {
             if next.adjusted_r_squared > best.adjusted_r_squared + 1e-12 { next } else { best }
         })
     }
@@ -78,11 +82,13 @@ impl Trend {
 
     /// The first age at which it reaches the limit. `None` if it does not, within its reach.
     pub fn life(&self, limit: f64) -> Option<f64> {
-        let step = REACH * self.span.1 / 1e4;
-        let before = (0..10_000)
-            .map(|cell| f64::from(cell) * step)
-            .find(|age| *age >= self.span.0 - step && self.at(age + step).0 >= limit)?;
-        Some(before + first_reached(step, |further| further >= step || self.at(before + further).0 >= limit))
+        let (first, span) = (self.span.0, self.span.1 - self.span.0);
+        let age = |step: i32| first + span * (1.002_f64.powi(step.max(0)) - 1.0);
+        let step = (0..STEPS).find(|step| self.at(age(*step)).0 >= limit)?;
+        let (before, width) = (age(step - 1), age(step) - age(step - 1));
+        Some(
+            before + first_reached(width, |further| further >= width || self.at(before + further).0 >= limit),
+        )
     }
 }
 
@@ -113,9 +119,13 @@ impl Model {
     /// `path` holds ages and estimates. `None` while they are too few for a trend.
     pub fn assess(&self, path: &[(f64, f64)], age: f64, limit_um: f64) -> Option<Assessment> {
         const CELLS: u32 = 300;
-        let (trend, accuracy) = (Trend::best(path).filter(|_| path.len() >= 6)?, self.accuracy?);
+        let longest = (3.0 * self.typical_life - age).max(0.1 * self.typical_life);
+        // A polynomial may turn down, and wear does not.
+        let mut arriving = Trend::all(path);
+        arriving.retain(|trend| trend.degree == 1 || trend.at(age + longest).0 >= limit_um);
         // The choice of degree may be wrong too, so the uncertainty is that of the highest.
-        let fullest = Trend::all(path).pop()?;
+        let fullest = arriving.last()?.clone();
+        let (trend, accuracy) = (Trend::best_of(arriving).filter(|_| path.len() >= 6)?, self.accuracy?);
         let student = StudentsT::new(0.0, 1.0, fullest.freedom).ok()?;
         let worn_at = |age: f64| {
             let (wear_um, variance) = (trend.at(age).0, fullest.at(age).1);
@@ -123,9 +133,8 @@ impl Model {
                 (wear_um - limit_um) / (variance + (accuracy.bias_sd * limit_um).powi(2)).sqrt().max(1e-9);
             if z.is_nan() { 1.0 } else { student.cdf(z) }
         };
-        // A polynomial may turn down, and wear does not: the chance only grows, and what is left of it goes to an
-        // age that no edge outlasts.
-        let (worn, longest) = (worn_at(age), (3.0 * self.typical_life - age).max(0.1 * self.typical_life));
+        // The chance only grows, and what is left of it goes to an age that no edge outlasts.
+        let worn = worn_at(age);
         let (mut reached, further) = (worn, |cell: f64| longest * (cell / f64::from(CELLS)).powi(2));
         let cells = (1..=CELLS).map(|cell| {
             let chance = if cell == CELLS { 1.0 } else { worn_at(age + further(cell.into())).max(reached) };

@@ -40,7 +40,7 @@ typedef uint32_t flank_status;
 #define FLANK_BAD_INPUT 2 /* the user can mend it: a setting, a file, a model */
 #define FLANK_FAILED 3
 
-/* A source has no inputs and is polled. */
+/* A source is polled. Its only inputs can be a controller's machine state. */
 #define FLANK_ROLE_SOURCE 1
 /* A signal stage is pushed the messages of its inputs, each input in order. */
 #define FLANK_ROLE_SIGNAL 2
@@ -49,7 +49,8 @@ typedef uint32_t flank_status;
  * each. Its last input is a record of the cutting conditions, added by the host. It answers with one message
  * on its only output, and the host fills in that message's time, tool, edge and age. */
 #define FLANK_ROLE_MODEL 3
-/* A controller is pushed decisions and polled for machine state. */
+/* A controller is pushed decisions and polled for machine state. It is not polled while another stage hangs,
+ * so it should advance its heartbeat in poll alone. If the cell's `shadow` is true, it must write nothing. */
 #define FLANK_ROLE_CONTROLLER 4
 /* A sink is pushed messages and has no outputs. */
 #define FLANK_ROLE_SINK 5
@@ -147,7 +148,7 @@ typedef struct {
 
 typedef struct {
     flank_str settings; /* a JSON object: the stage's keys in the config */
-    flank_str cell;     /* a JSON object: age_unit, wear_limit_um, horizon, max_age, directory, replaying */
+    flank_str cell;     /* JSON: age_unit, wear_limit_um, horizon, max_age, directory, replaying, shadow */
     flank_str model;    /* the JSON that fit stored; empty if there is none */
     const flank_port *inputs;
     size_t input_count;
@@ -231,6 +232,16 @@ typedef struct {
     flank_status (*save)(void *stage, const flank_host *host);
     flank_status (*restore)(void *stage, const flank_host *host, flank_str json);
 } flank_state_extension;
+
+/* For commissioning, on a stage that is created and not started. Each logs what it finds, a line at a time,
+ * and writes nothing to the device. Either may be NULL, or return FLANK_FINISHED if it does not apply. */
+#define FLANK_EXT_DEVICE "flank.device/1"
+typedef struct {
+    /* Reads the device once, for `flank check --connect`. */
+    flank_status (*probe)(void *stage, const flank_host *host);
+    /* Shows the device's certificate, for `flank trust`, and trusts it if it has this fingerprint. */
+    flank_status (*trust)(void *stage, const flank_host *host, flank_str fingerprint);
+} flank_device_extension;
 
 #ifdef __cplusplus
 }

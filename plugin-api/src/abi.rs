@@ -47,6 +47,7 @@ pub const LOG_WARNING: u32 = 2;
 pub const EXT_SETTINGS: &str = "flank.settings/1";
 pub const EXT_FIT: &str = "flank.fit/1";
 pub const EXT_STATE: &str = "flank.state/1";
+pub const EXT_DEVICE: &str = "flank.device/1";
 
 #[repr(C)]
 #[derive(Clone, Copy, StableAbi)]
@@ -184,10 +185,18 @@ pub struct StateExtension {
     pub restore: Option<unsafe extern "C" fn(stage: *mut c_void, host: *const Host, json: Str) -> Status>,
 }
 
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct DeviceExtension {
+    pub probe: Option<unsafe extern "C" fn(stage: *mut c_void, host: *const Host) -> Status>,
+    pub trust:
+        Option<unsafe extern "C" fn(stage: *mut c_void, host: *const Host, fingerprint: Str) -> Status>,
+}
+
 /// Reaches every type that host and plugin share, so that one comparison covers them all.
 #[repr(C)]
 #[derive(StableAbi)]
-struct Core(Library, SettingsExtension, FitExtension, StateExtension);
+struct Core(Library, SettingsExtension, FitExtension, StateExtension, DeviceExtension);
 
 /// What a Rust library hands over in [`Library::layout`].
 pub const LAYOUT: &TypeLayout = Core::LAYOUT;

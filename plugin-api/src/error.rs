@@ -32,7 +32,9 @@ impl Error {
         if range.contains(&value) {
             return Ok(());
         }
-        let (low, high) = range.into_inner();
+        let shown =
+            |number: f64| if number.abs() < 1e15 { number.to_string() } else { format!("{number:e}") };
+        let [value, low, high] = [value, *range.start(), *range.end()].map(shown);
         Err(Self::setting(key, format!("`{key}` is {value}; give a value from {low} to {high}")))
     }
 

@@ -193,6 +193,9 @@ unsafe extern "C" fn extension<S: Stage>(name: abi::Str) -> *const c_void {
         abi::EXT_STATE => {
             table(const { &abi::StateExtension { save: Some(save::<S>), restore: Some(restore::<S>) } })
         }
+        abi::EXT_DEVICE => {
+            table(const { &abi::DeviceExtension { probe: Some(probe::<S>), trust: Some(trust::<S>) } })
+        }
         _ => std::ptr::null(),
     }
 }
@@ -242,4 +245,25 @@ unsafe extern "C" fn restore<S: Stage>(
 ) -> abi::Status {
     // SAFETY: see the module's comment.
     unsafe { with_stage::<S>(stage, host, |stage, host| stage.restore(Saved(json.read()), host)) }
+}
+
+fn applied(applies: bool) -> abi::Status {
+    if applies { abi::OK } else { abi::FINISHED }
+}
+
+unsafe extern "C" fn probe<S: Stage>(stage: *mut c_void, host: *const abi::Host) -> abi::Status {
+    // SAFETY: see the module's comment.
+    unsafe { guarded(host, |host| S::probe(&mut *stage.cast(), host).map(applied)) }
+}
+
+unsafe extern "C" fn trust<S: Stage>(
+    stage: *mut c_void,
+    host: *const abi::Host,
+    fingerprint: abi::Str,
+) -> abi::Status {
+    // SAFETY: see the module's comment.
+    unsafe {
+        let fingerprint = Some(fingerprint.read()).filter(|text| !text.is_empty());
+        guarded(host, |host| S::trust(&mut *stage.cast(), fingerprint, host).map(applied))
+    }
 }

@@ -62,6 +62,18 @@ pub trait Stage: Sized + Send + 'static {
         Ok(())
     }
 
+    /// For `flank check --connect`, in place of `start`: reads the device once, writing nothing, and tells
+    /// [`Host::info`] what it finds. Returns whether it has a device.
+    fn probe(&mut self, _host: &mut Host) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// For `flank trust`, likewise: shows the device's certificate, and trusts it if it has this fingerprint.
+    /// Returns whether it uses certificates.
+    fn trust(&mut self, _fingerprint: Option<&str>, _host: &mut Host) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Fits a model and hands it to [`Host::store`]. [`Setup::model`] gives it back.
     fn fit(
         _settings: Self::Settings,
@@ -78,7 +90,7 @@ pub trait Stage: Sized + Send + 'static {
 #[repr(u32)]
 #[non_exhaustive]
 pub enum Role {
-    /// Has no inputs, and is polled.
+    /// Is polled. Its only inputs can be a controller's machine state.
     Source = abi::ROLE_SOURCE,
     /// Is pushed the messages of its inputs.
     Signal = abi::ROLE_SIGNAL,
@@ -86,7 +98,8 @@ pub enum Role {
     /// with the values of all its inputs ([`Setup::spans`]) and their texts a line each, and answers with one
     /// message on its only output. Its last input is a record of the cutting conditions, which flank adds.
     Model = abi::ROLE_MODEL,
-    /// Is pushed decisions, and polled for machine state.
+    /// Is pushed decisions, and polled for machine state. It is not polled while another stage hangs, so it
+    /// should advance its heartbeat in `poll` alone.
     Controller = abi::ROLE_CONTROLLER,
     /// Is pushed messages, and has no outputs.
     Sink = abi::ROLE_SINK,
@@ -158,6 +171,8 @@ pub struct Cell {
     pub directory: PathBuf,
     /// Whether a history stands in for the sensors and the machine's state.
     pub replaying: bool,
+    /// Whether controller stages must write nothing.
+    pub shadow: bool,
 }
 
 /// What a stage is created from, beside its settings.

@@ -34,6 +34,7 @@ fn the_header_and_the_rust_types_agree() {
     layout!(checks, abi::TrainingEdge, "flank_training_edge": observations wear_um count);
     layout!(checks, abi::FitExtension, "flank_fit_extension": fit);
     layout!(checks, abi::StateExtension, "flank_state_extension": save restore);
+    layout!(checks, abi::DeviceExtension, "flank_device_extension": probe trust);
     constants!(checks: ABI_MAJOR ABI_MINOR OK FINISHED BAD_INPUT FAILED PORT_PACED LOG_INFO LOG_WARNING);
     constants!(checks: ROLE_SOURCE ROLE_SIGNAL ROLE_MODEL ROLE_CONTROLLER ROLE_SINK);
     constants!(checks: KIND_SAMPLES KIND_WINDOW KIND_MACHINE KIND_RECORD KIND_FORECAST KIND_DECISION);

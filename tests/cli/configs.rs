@@ -37,7 +37,7 @@ fn each_mistake_is_named_with_its_line_and_its_cure() {
         ("inputs = [\"features\"]", "inputs = [\"life\"]", "form a loop"),
         ("settle_s = 0.25", "settle_s = \"soon\"", "expected f64"),
         ("number = 2, cutting", "number = 2, colour = 1, cutting", "unknown key `colour`; choose from"),
-        ("cutting_speed_m_min = 480", "cutting_speed_m_min = 48", "give a value from 100 to 800"),
+        ("cutting_speed_m_min = 480", "cutting_speed_m_min = 48", "give a value from 100 to 2000"),
         ("poll_ms = 2", "poll_ms = 0", "give a value from 1 to 1000"),
         ("model = \"finishing\"", "stages.policy.min_reliability = 7", "give a value from 0.01 to 0.999"),
         ("model = \"finishing\"", "stages.window.length_s = 7", "unknown model stage `window`"),

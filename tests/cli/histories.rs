@@ -133,3 +133,31 @@ fn evaluate_scores_each_edge_as_a_fit_without_it_does() {
     assert_eq!(number(&of("life")["life_used"]), first_replace(&replayed) / 70.0);
     assert_eq!(number(&of("tool counter")["life_used"]), 50.0 / 70.0);
 }
+
+#[test]
+fn frozen_features_are_a_bad_sensor_and_the_edge_is_still_replaced() {
+    let folder = fitted();
+    let rows = (1..100).map(|age| format!("e1,{age},480,2.8,5\n"));
+    folder.write("test.csv", format!("edge,age,force,shake,hum\n{}", rows.collect::<String>()));
+    let lines = folder.flank(REPLAY).ok().lines();
+    assert!(lines[3..].iter().all(|line| line["sensor_bad"] == true && line["age_only"] == true));
+    assert!(first_replace(&lines) < 70.0);
+}
+
+#[test]
+fn a_history_that_would_give_nonsense_is_refused() {
+    let folder = Folder::new();
+    let cases = [
+        (
+            "fit turning.toml train.csv --out model",
+            "edge,age,wear_um,force\na,1,0.1,4\nb,2,0.3,5\n".to_owned(),
+            "name its column `wear_mm`",
+        ),
+        ("evaluate turning.toml train.csv", history(&[50]), "three or more"),
+        ("life weibull train.csv", "life,censored\n5,0\n6,1\n".to_owned(), "name it `failed`"),
+    ];
+    for (command, table, message) in cases {
+        folder.write("train.csv", table);
+        folder.flank(command).ends(2, &[message]);
+    }
+}

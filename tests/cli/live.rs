@@ -34,6 +34,14 @@ fn counting_cell() -> (Server, String) {
     (cnc, command)
 }
 
+/// A cut that is under way when flank comes back is not counted, so this waits until flank has looked.
+fn restart(folder: &Folder, cnc: &Server, command: &str) -> Process {
+    cnc.set(&[(HEARTBEAT, 0)]);
+    let flank = folder.start(command);
+    wait_until("flank was back", || cnc.get(HEARTBEAT) != 0);
+    flank
+}
+
 fn fit_edge(cnc: &Server, number: u16) {
     cnc.set(&[(ACTIVE_TOOL, 4), (FITTED_TOOL, 4), (FITTED, number)]);
     wait_until("the fitting was journalled", || cnc.get(FITTED_ACK) == number);
@@ -55,11 +63,11 @@ fn either_signal_ends_a_cell_cleanly_and_a_kill_loses_nothing() {
     cut(&cnc, 2);
     flank.signal("INT").ok();
 
-    let flank = folder.start(&command);
+    let flank = restart(&folder, &cnc, &command);
     cut(&cnc, 1);
     assert_eq!(flank.signal("KILL").status, None);
 
-    let flank = folder.start(&command);
+    let flank = restart(&folder, &cnc, &command);
     cut(&cnc, 0);
     wait_until("a replacement was asked for", || cnc.get(REQUEST) == 1);
     assert_eq!([REQUEST_ACTION, REQUEST_TOOL, HEALTH].map(|field| cnc.get(field)), [REPLACE, 4, 2]);
@@ -116,4 +124,58 @@ fn cuts_that_give_no_window_are_still_assessed_by_age() {
     let lines = recorded_cell().flank("run cell.toml --json --set window.length_s=20").ok().lines();
     let last = lines.last().unwrap();
     assert!(last["action"] == "replace" && last["sensor_bad"] == true, "{last}");
+}
+
+#[test]
+fn a_shadow_journals_what_it_would_do_and_writes_nothing_and_so_does_a_check() {
+    let ((cnc, command), folder) = (counting_cell(), Folder::new());
+    let ours = || (HEARTBEAT..SIZE).map(|field| cnc.get(field)).collect::<Vec<_>>();
+    cnc.set(&[(ACTIVE_TOOL, 4), (CUTTING, 1), (LIFE_LEFT, 7)]);
+    let before = ours();
+    let shown =
+        folder.flank(&format!("check turning.toml --connect --set cnc.address={}", cnc.address())).ok().out;
+    assert!(shown.contains("active_tool     register 1: hex 0004 = 4, read as 4"), "{shown}");
+    let mut flank = folder.start(&format!("{command} --shadow --set cell.max_age=1"));
+    flank.wait_for("in shadow, so `replace` for tool 4 is not sent");
+    flank.signal("TERM").ok();
+    assert_eq!(ours(), before);
+
+    let _in_earnest = folder.start(&command);
+    wait_until("the journalled replacement was asked for", || cnc.get(REQUEST) == 1);
+    folder
+        .flank(&format!("check turning.toml --connect --set cnc.address={}", free_address()))
+        .ends(1, &["reading registers 0 to 10"]);
+}
+
+#[test]
+fn an_edge_keeps_its_age_through_an_edit_of_the_config_and_a_lost_journal_is_noticed() {
+    let ((cnc, command), folder) = (counting_cell(), Folder::new());
+    let flank = folder.start(&command);
+    fit_edge(&cnc, 1);
+    cut(&cnc, 2);
+    flank.signal("KILL");
+    folder.edit("turning.toml", "\"curve\"", "\"gamma\"");
+    let flank = restart(&folder, &cnc, &format!("{command} --set cell.max_age=9"));
+    cut(&cnc, 7);
+    flank.signal("TERM").ok();
+    std::fs::remove_file(folder.path("state/journal.sqlite")).unwrap();
+    folder.flank(&command).ends(2, &["the journal is missing or empty"]);
+}
+
+#[test]
+fn a_full_disk_is_loud_and_holds_back_no_request() {
+    let ((cnc, command), folder) = (counting_cell(), Folder::new());
+    // No file may grow past 150 kB.
+    folder.write(
+        "limited.sh",
+        format!(
+            "trap '' XFSZ; ulimit -f 300; exec {} {command} --set cell.max_age=30",
+            env!("CARGO_BIN_EXE_flank")
+        ),
+    );
+    let flank = folder.start_program("sh", "limited.sh");
+    fit_edge(&cnc, 1);
+    (0..30).rev().for_each(|life_left| cut(&cnc, life_left));
+    wait_until("a replacement was asked for", || cnc.get(REQUEST) == 1 && cnc.get(HEALTH) == 3);
+    flank.signal("TERM").ends(0, &["the journal is failing"]);
 }

@@ -2,7 +2,7 @@
 
 #![allow(dead_code, reason = "each suite uses a part")]
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -17,7 +17,7 @@ pub fn root() -> PathBuf {
 }
 
 pub fn configs() -> Vec<PathBuf> {
-    let files = ["configs", "configs/methods"]
+    let files = ["configs", "configs/methods", "configs/linuxcnc", "configs/fanuc", "configs/sinumerik"]
         .into_iter()
         .flat_map(|folder| std::fs::read_dir(root().join(folder)).unwrap());
     files
@@ -141,6 +141,11 @@ impl Process {
         let status = self.child.wait().unwrap().code();
         self.readers.drain(..).for_each(|reader| reader.join().unwrap());
         Outcome { status, ..self.so_far() }
+    }
+
+    /// Sends it a line.
+    pub fn tell(&mut self, line: &str) {
+        writeln!(self.child.stdin.as_mut().unwrap(), "{line}").unwrap();
     }
 
     pub fn signal(self, name: &str) -> Outcome {

@@ -17,7 +17,7 @@ fn weibull_and_cox_fits_agree_with_lifelines_also_with_ties_and_censoring() {
         let folder = Folder::new();
         folder.write("lives.csv", table);
         let script = Process::start(
-            python().arg(root().join("tests/interop/survival.py")).arg(folder.path("lives.csv")),
+            python().arg(root().join("tests/interop/peers/survival.py")).arg(folder.path("lives.csv")),
         );
         let expected = script.wait().ok().lines().remove(0);
         let weibull = folder.flank("life weibull lives.csv --json").ok().lines().remove(0);

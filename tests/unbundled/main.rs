@@ -99,10 +99,11 @@ fn a_faulty_plugin_gives_a_clear_error_and_no_crash() {
             "cell.toml",
             folder.read("simulated-lathe.toml").replace("127.0.0.1:5020", &address.to_string()) + &stage,
         );
-        folder.flank("run cell.toml --plugins plugins --set lathe.speed_up=100")
+        folder.start("run cell.toml --plugins plugins --set lathe.speed_up=100")
     };
-    run("create").ends(2, &["cell.toml:", "stage `odd`: the plugin panicked: in create"]);
-    run("push").ends(1, &["stage `odd`: the plugin panicked: in push"]);
+    run("create").wait().ends(2, &["cell.toml:", "stage `odd`: the plugin panicked: in create"]);
+    run("push").wait().ends(1, &["stage `odd`: the plugin panicked: in push"]);
+    run("never").wait_for("its heartbeat stops while this hangs: odd");
 
     folder.write(&format!("plugins/{file}"), "no library");
     folder.flank(list).ends(2, &[&file, "cannot load it"]);

@@ -1,8 +1,9 @@
-//! A plugin that panics in the call that its setting `at` names.
+//! A plugin that panics in the call that its setting `at` names, or with "never" hangs.
 
 use flank_plugin_api::*;
 
-struct Panicking;
+/// With whether it hangs instead.
+struct Panicking(bool);
 
 impl Stage for Panicking {
     const NAME: &str = "panicking";
@@ -13,10 +14,13 @@ impl Stage for Panicking {
 
     fn create(settings: serde_json::Value, _setup: &Setup, _host: &mut Host) -> Result<Self> {
         assert!(settings["at"] != "create", "in create");
-        Ok(Self)
+        Ok(Self(settings["at"] == "never"))
     }
 
     fn push(&mut self, _input: usize, _message: &Message, _host: &mut Host) -> Result<()> {
+        while self.0 {
+            std::thread::park();
+        }
         panic!("in push")
     }
 }

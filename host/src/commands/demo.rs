@@ -2,11 +2,12 @@ use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
 
 use flank_drivers::table::Table;
+use flank_plugin_api::Role;
 use serde::Serialize;
 use serde_json::json;
 
 use super::fit::Fit;
-use super::{ConfigFile, Options, print, stop_on_signals};
+use super::{ConfigFile, Options, Purpose, print, stop_on_signals};
 use crate::failure::{Failure, Result};
 use crate::fitting::Recorded;
 use crate::journal::Journal;
@@ -64,8 +65,8 @@ impl Demo {
 
         log::print("This is a simulation: the lathe, its signals and its tools' wear are all made up.\n");
         log::print("1. Running edges to the end of their lives, for a history with sparse wear measurements");
-        let (_, instances, _) = with(&["lathe.history=history.csv"]).build(options, None)?;
-        if let Some(Some(mut lathe)) = instances.into_iter().next() {
+        let (graph, mut instances, _) = with(&["lathe.history=history.csv"]).build(options, Purpose::Live)?;
+        for mut lathe in graph.with_role(Role::Source).filter_map(|(node, _)| instances[node].take()) {
             lathe.start(&mut log::Silent).map_err(Failure::failed)?;
         }
 
@@ -86,7 +87,7 @@ impl Demo {
             "lathe.speed_up=400",
             "lathe.truth=truth.csv",
         ]);
-        let (graph, instances, _) = file.build(options, None)?;
+        let (graph, instances, _) = file.build(options, Purpose::Live)?;
         let models = Models::read(Some(&fit.out), &graph)?;
         live::run(
             &graph,

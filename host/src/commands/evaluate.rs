@@ -5,7 +5,7 @@ use flank_math::score::Score;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
-use super::{ConfigFile, Options, print};
+use super::{ConfigFile, Options, Purpose, print};
 use crate::evaluation;
 use crate::failure::{Failure, Result};
 use crate::fitting::{self, Recorded};
@@ -23,7 +23,7 @@ pub struct Evaluate {
 impl Evaluate {
     pub fn execute(self, options: &Options) -> Result<()> {
         let history = History { path: self.history.clone(), with_wear: true };
-        let (graph, mut instances, _) = self.file.build(options, Some(history))?;
+        let (graph, mut instances, _) = self.file.build(options, Purpose::History(history))?;
         if graph.decisions().is_none() {
             return Err(Failure::bad_input(
                 graph.config.document.problem("stages", "no stage decides; add a `policy` stage"),

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use flank_plugin_api::Role;
 use serde_json::json;
 
-use super::{ConfigFile, Options};
+use super::{ConfigFile, Options, Purpose};
 use crate::failure::{Failure, Result};
 use crate::fitting::{self, Recorded};
 use crate::graph::History;
@@ -32,7 +32,7 @@ impl Fit {
     /// Returns the file that it wrote, and the edges that it learned from.
     pub(super) fn fit(&self, options: &Options) -> Result<(PathBuf, Vec<Recorded>)> {
         let history = History { path: self.history.clone(), with_wear: true };
-        let (graph, mut instances, _) = self.file.build(options, Some(history))?;
+        let (graph, mut instances, _) = self.file.build(options, Purpose::History(history))?;
         if !graph.with_role(Role::Model).any(|(_, node)| node.plugin.learns()) {
             let text = "no stage learns; add one that `flank plugin list` marks so";
             return Err(Failure::bad_input(graph.config.document.problem("stages", text)));

@@ -9,6 +9,7 @@ mod life;
 mod plugin;
 mod replay;
 mod run;
+mod trust;
 
 use std::fmt::Display;
 use std::io::Write;
@@ -21,9 +22,10 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::config::Config;
 use crate::failure::{Failure, Result};
-use crate::graph::{Graph, History, Instances};
+use crate::graph::{Graph, Instances, Purpose};
 use crate::loader::Catalogue;
 use crate::standard;
+use check::Report;
 
 /// Estimates the wear and remaining life of a lathe's cutting edges, and tells its controller when to change them.
 #[derive(Parser)]
@@ -57,6 +59,8 @@ enum Command {
     Run(run::Run),
     /// Report every problem in a config
     Check(check::Check),
+    /// Show a controller's certificate, and trust it
+    Trust(trust::Trust),
     /// Fit every stage that learns, on a history
     Fit(fit::Fit),
     /// Run a history in place of the sensors, as fast as it can
@@ -79,6 +83,7 @@ impl Arguments {
             Command::Demo(demo) => demo.execute(&self.options),
             Command::Run(run) => run.execute(&self.options),
             Command::Check(check) => check.execute(&self.options),
+            Command::Trust(trust) => trust.execute(&self.options),
             Command::Fit(fit) => fit.execute(&self.options),
             Command::Replay(replay) => replay.execute(&self.options),
             Command::Evaluate(evaluate) => evaluate.execute(&self.options),
@@ -99,10 +104,10 @@ struct ConfigFile {
 }
 
 impl ConfigFile {
-    fn build(&self, options: &Options, history: Option<History>) -> Result<(Graph, Instances, Catalogue)> {
+    fn build(&self, options: &Options, purpose: Purpose) -> Result<(Graph, Instances, Catalogue)> {
         let config = Config::read(&self.config, &self.assignments)?;
         let catalogue = Catalogue::load(&[&config.plugin_folders[..], &options.plugin_folders].concat())?;
-        let (graph, instances) = Graph::build(config, &catalogue, history)?;
+        let (graph, instances) = Graph::build(config, &catalogue, purpose)?;
         Ok((graph, instances, catalogue))
     }
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use flank_plugin_api::hosting::{Instance, Services};
 use flank_plugin_api::{Error, Kind, Machine, Message, Role};
 
-use super::{ConfigFile, Options, stop_on_signals};
+use super::{ConfigFile, Options, Purpose, stop_on_signals};
 use crate::edges::Edges;
 use crate::failure::{Failure, Result};
 use crate::graph::{Graph, History};
@@ -25,7 +25,7 @@ pub struct Replay {
     file: ConfigFile,
     /// A table with a row for each observation of an edge; its measured wear is never read
     history: PathBuf,
-    /// The folder that `flank fit` wrote; without it, edges go by age alone
+    /// The folder that `flank fit` wrote
     #[arg(long, value_name = "DIR")]
     model: Option<PathBuf>,
     /// Keep the journal in this folder, and resume where it stopped
@@ -39,7 +39,7 @@ pub struct Replay {
 impl Replay {
     pub fn execute(self, options: &Options) -> Result<()> {
         let history = History { path: self.history, with_wear: false };
-        let (mut graph, mut instances, catalogue) = self.file.build(options, Some(history))?;
+        let (mut graph, mut instances, catalogue) = self.file.build(options, Purpose::History(history))?;
         let lacks = |text| Failure::bad_input(graph.config.document.problem("stages", text));
         let decisions = graph.decisions().ok_or_else(|| lacks("no stage decides; add a `policy` stage"))?;
         let controllers = graph.with_role(Role::Controller).map(|(node, _)| node);
@@ -51,6 +51,7 @@ impl Replay {
         nodes.insert(0, graph.add_printer(&catalogue, options.printer(), &mut instances)?);
 
         let models = Models::read(self.model.as_deref(), &graph)?;
+        models.warn_of_none(&graph);
         let (journal, stop) =
             (Journal::open(self.state.as_deref(), graph.config.cell())?, stop_on_signals()?);
         let mut playback = Playback::start(&graph, &mut instances)?;
@@ -65,7 +66,7 @@ impl Replay {
         }
 
         // Each row leaves one decision, so the journal tells how many of an edge's rows are done.
-        let mut rows_done = HashMap::new();
+        let (mut rows_done, mut skipped) = (HashMap::new(), 0);
         while let Some((mut observation, _)) = playback.next()? {
             check(&stop)?;
             let done = match rows_done.entry((observation.edge.tool, observation.edge.name.clone())) {
@@ -73,13 +74,18 @@ impl Replay {
                 Entry::Vacant(entry) => entry.insert(journal.decision_count(&observation.edge)?),
             };
             if *done > 0 {
-                *done -= 1;
+                (*done, skipped) = (*done - 1, skipped + 1);
                 continue;
             }
-            edges.assess(&mut observation)?;
+            edges.assess(&mut observation, |_| {})?;
             for outlet in &mut outlets {
                 outlet.send(&observation.outputs[&decisions].view(), &stop)?;
             }
+        }
+        if skipped > 0 {
+            log::print(&format!(
+                "{skipped} rows were passed over, since the journal has as many of those edges' decisions"
+            ));
         }
         edges.close(|_| true)?;
         outlets.iter_mut().try_for_each(|outlet| outlet.call(Instance::stop))

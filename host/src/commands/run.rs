@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use flank_plugin_api::Role;
 
-use super::{ConfigFile, Options, stop_on_signals};
-use crate::failure::Result;
+use super::{ConfigFile, Options, Purpose, stop_on_signals};
+use crate::failure::{Failure, Result};
 use crate::journal::Journal;
 use crate::models::Models;
 use crate::standard::{CONSOLE, JSON_LINES};
@@ -12,23 +12,31 @@ use crate::{live, log};
 #[derive(clap::Args)]
 pub struct Run {
     #[command(flatten)]
-    pub(super) file: ConfigFile,
-    /// The folder that `flank fit` wrote; without it, edges go by age alone
+    file: ConfigFile,
+    /// The folder that `flank fit` wrote
     #[arg(long, value_name = "DIR")]
-    pub(super) model: Option<PathBuf>,
+    model: Option<PathBuf>,
     /// The folder for the journal; without it, edges are forgotten when flank ends
     #[arg(long, value_name = "DIR")]
-    pub(super) state: Option<PathBuf>,
+    state: Option<PathBuf>,
+    /// Read the controller and journal what flank would have done, writing nothing to it
+    #[arg(long)]
+    shadow: bool,
 }
 
 impl Run {
     pub fn execute(self, options: &Options) -> Result<()> {
-        let (mut graph, mut instances, catalogue) = self.file.build(options, None)?;
+        let (mut graph, mut instances, catalogue) =
+            self.file.build(options, if self.shadow { Purpose::Shadow } else { Purpose::Live })?;
         let models = Models::read(self.model.as_deref(), &graph)?;
-        let journal = Journal::open(self.state.as_deref(), graph.config.cell())?;
-        if self.model.is_none() && graph.with_role(Role::Model).any(|(_, node)| node.plugin.learns()) {
-            log::print("warning: with no --model, edges go by age alone");
+        if graph.with_role(Role::Source).chain(graph.with_role(Role::Controller)).next().is_none() {
+            let text =
+                "no stage is a sensor or a controller; add them, or use this config with `flank replay`";
+            return Err(Failure::bad_input(graph.config.document.problem("stages", text)));
         }
+        let journal = Journal::open(self.state.as_deref(), graph.config.cell())?;
+
+        models.warn_of_none(&graph);
         if self.state.is_none() && graph.with_role(Role::Controller).next().is_some() {
             log::print("warning: with no --state, edges are forgotten when flank ends");
         }

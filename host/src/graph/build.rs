@@ -4,7 +4,7 @@ use flank_plugin_api::hosting::{Blueprint, Instance, Plugin};
 use flank_plugin_api::{Error, Field, Kind, Port, Role};
 
 use super::links::stage_of;
-use super::{Graph, History, Instances, Node, Tap, keys, stage_problem};
+use super::{Graph, History, Instances, Node, Purpose, Tap, keys, stage_problem};
 use crate::config::{Config, Stage};
 use crate::failure::{Failure, Result};
 use crate::loader::Catalogue;
@@ -21,14 +21,12 @@ struct Builder {
 }
 
 impl Graph {
-    pub fn build(
-        mut config: Config,
-        catalogue: &Catalogue,
-        history: Option<History>,
-    ) -> Result<(Self, Instances)> {
+    pub fn build(mut config: Config, catalogue: &Catalogue, purpose: Purpose) -> Result<(Self, Instances)> {
         for tool in config.tools.values_mut().chain([&mut config.any_tool]) {
-            tool.cell.replaying = history.is_some();
+            tool.cell.replaying = matches!(purpose, Purpose::History(_));
+            tool.cell.shadow = matches!(purpose, Purpose::Shadow);
         }
+        let history = if let Purpose::History(history) = purpose { Some(history) } else { None };
         let problems = std::mem::take(&mut config.problems);
         let graph = Self { config, nodes: Vec::new(), history: None };
         let mut builder = Builder { graph, instances: Vec::new(), problems, sensors: Vec::new() };
@@ -37,23 +35,22 @@ impl Graph {
         let declared = waiting.iter().position(|(_, plugin)| plugin.name == HISTORY && history.is_some());
         let declared = declared.map(|position| waiting.remove(position).0);
         // Controllers come before their inputs, since their loop is the one cycle that a graph may have.
-        let is_first =
-            |(_, plugin): &mut (Stage, Plugin)| matches!(plugin.role, Role::Source | Role::Controller);
-        let first: Vec<_> = waiting.extract_if(.., is_first).collect();
-        for (stage, plugin) in &first {
-            let decisions = stage.inputs.iter().filter(|_| plugin.role == Role::Controller);
+        let controllers: Vec<_> =
+            waiting.extract_if(.., |(_, plugin)| plugin.role == Role::Controller).collect();
+        for (stage, plugin) in &controllers {
             builder.add(
                 stage,
                 *plugin,
                 Vec::new(),
-                decisions.map(|name| Port::fixed(name, Kind::Decision)).collect(),
+                stage.inputs.iter().map(|name| Port::fixed(name, Kind::Decision)).collect(),
             );
         }
+        builder.add_in_order(waiting.extract_if(.., |(_, plugin)| plugin.role == Role::Source).collect());
         if let Some(history) = history {
             builder.add_history(history, declared, catalogue.find(HISTORY).map_err(Failure::bad_input)?);
         }
         builder.add_in_order(waiting);
-        for (stage, plugin) in &first {
+        for (stage, plugin) in &controllers {
             builder.link_back(stage, *plugin);
         }
 

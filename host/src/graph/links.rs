@@ -3,7 +3,7 @@
 use flank_plugin_api::hosting::Plugin;
 use flank_plugin_api::{Kind, Role};
 
-use super::{Graph, Tap};
+use super::{Graph, Node, Tap};
 use crate::config::{Stage, unknown};
 
 /// The stage that an input names.
@@ -52,6 +52,12 @@ impl Graph {
         if !stages.clone().any(|name| name == producer) {
             return Err(unknown("stage", producer, stages));
         }
+        let is_controller = |node: &Node| node.name == producer && node.plugin.role == Role::Controller;
+        if plugin.role == Role::Source && !self.nodes.iter().any(is_controller) {
+            return Err(format!(
+                "`{consumer}` is a source, which can take nothing but a controller's machine state; remove the link"
+            ));
+        }
         let Some(node) = self.nodes.iter().position(|node| node.name == producer) else {
             return Ok(Vec::new());
         };
@@ -70,7 +76,7 @@ impl Graph {
         let from_model = self.nodes[node].plugin.role == Role::Model;
         let mut accepted = plugin.accepts();
         accepted.retain(|kind| match plugin.role {
-            Role::Source => false,
+            Role::Source => *kind == Kind::Machine,
             Role::Controller => *kind == Kind::Decision,
             Role::Model => from_model || *kind == Kind::Record,
             _ => true,

@@ -51,6 +51,14 @@ pub struct History {
     pub with_wear: bool,
 }
 
+/// What a graph is built for.
+pub enum Purpose {
+    Live,
+    /// The same, with no controller written to.
+    Shadow,
+    History(History),
+}
+
 pub struct Graph {
     pub config: Config,
     /// Each comes after its inputs, except controllers.

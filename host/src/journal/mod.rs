@@ -56,10 +56,7 @@ impl Journal {
         let durable =
             edge.age == 0.0 || decision.is_some_and(|(_, decision)| decision.action >= Action::Replace);
         self.write(durable && self.lock.is_some(), |connection| {
-            let sql = "INSERT INTO edges (tool, name, fitting, age, age_known) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO \
-                       UPDATE SET age = max(age, excluded.age), age_known = excluded.age_known RETURNING id";
-            let values = (edge.tool, &edge.name, edge.fitting as i64, edge.age, edge.age_known);
-            let id: i64 = connection.prepare_cached(sql)?.query_one(values, |row| row.get(0))?;
+            let id = upsert(connection, edge)?;
             states.iter().try_for_each(|(node, state)| store(connection, id, node, state))?;
             let Some((message, decision)) = decision else { return Ok(()) };
             let sql = "INSERT INTO decisions (edge, age, action, reason, sensor_bad, assessment) VALUES (?, ?, ?, ?, ?, ?)";
@@ -67,6 +64,22 @@ impl Journal {
             let values = params![id, edge.age, action, message.text, sensor_bad, json!(decision).to_string()];
             connection.prepare_cached(sql)?.execute(values).map(drop)
         })
+    }
+
+    /// Notes that flank has seen the machine until now, with its edges as they are.
+    pub fn note_watching(&self, edges: &[Edge]) -> rusqlite::Result<()> {
+        self.write(false, |connection| {
+            edges.iter().try_for_each(|edge| upsert(connection, edge).map(drop))?;
+            connection
+                .execute("INSERT OR REPLACE INTO meta VALUES ('watched_until_s', unixepoch('subsec'))", ())
+                .map(drop)
+        })
+    }
+
+    /// The time since that was last noted.
+    pub fn unwatched_s(&self) -> Result<f64> {
+        let sql = "SELECT max(0, unixepoch('subsec') - value) FROM meta WHERE key = 'watched_until_s'";
+        Ok(self.read(|connection| connection.query_one(sql, (), |row| row.get(0)).optional())?.unwrap_or(0.0))
     }
 
     /// Commits the state of a stage that is no model.
@@ -94,34 +107,45 @@ impl Journal {
 
     /// Each tool's newest edge and its number of edges, the newest edge last.
     pub fn fitted_edges(&self) -> Result<Vec<(Edge, u32)>> {
-        let sql = "SELECT tool, name, fitting, age, age_known, count(*), max(id) FROM edges GROUP BY tool ORDER BY 7";
+        let sql = "SELECT tool, name, fitting, age, age_known, missed_s, count(*), max(id) FROM edges \
+                   GROUP BY tool ORDER BY 8";
         self.read(|connection| {
-            connection.prepare(sql)?.query_map((), |row| Ok((edge(row)?, row.get(5)?)))?.collect()
+            connection.prepare(sql)?.query_map((), |row| Ok((edge(row)?, row.get(6)?)))?.collect()
         })
     }
 
     /// The last decision about each tool's newest edge, marked as repeated.
     pub fn last_decisions(&self) -> Result<Vec<OwnedMessage>> {
-        let sql = "SELECT tool, name, fitting, d.age, age_known, reason, sensor_bad, assessment \
+        let sql = "SELECT tool, name, fitting, d.age, age_known, missed_s, reason, sensor_bad, assessment \
                    FROM edges e JOIN decisions d ON d.id = (SELECT max(id) FROM decisions WHERE edge = e.id) \
                    WHERE e.id IN (SELECT max(id) FROM edges GROUP BY tool) ORDER BY d.id";
         let message = |row: &Row| {
-            let Edge { tool, name, fitting, age, age_known } = edge(row)?;
-            let decision: Decision = serde_json::from_str(&row.get::<_, String>(7)?).map_err(|error| {
-                rusqlite::Error::FromSqlConversionFailure(7, rusqlite::types::Type::Text, error.into())
+            let Edge { tool, name, fitting, age, age_known, .. } = edge(row)?;
+            let decision: Decision = serde_json::from_str(&row.get::<_, String>(8)?).map_err(|error| {
+                rusqlite::Error::FromSqlConversionFailure(8, rusqlite::types::Type::Text, error.into())
             })?;
             let flags =
-                Flags::REPEATED | Flags::AGE_UNKNOWN.when(!age_known) | Flags::SENSOR_BAD.when(row.get(6)?);
+                Flags::REPEATED | Flags::AGE_UNKNOWN.when(!age_known) | Flags::SENSOR_BAD.when(row.get(7)?);
             let head = Message { index: fitting, age: Some(age), tool, flags, ..Message::default() };
             Ok(OwnedMessage {
                 head,
                 edge: name,
-                text: row.get(5)?,
+                text: row.get(6)?,
                 values: decision.values().as_ref().to_vec(),
             })
         };
         self.read(|connection| connection.prepare(sql)?.query_map((), message)?.collect())
     }
+}
+
+/// Returns its id.
+fn upsert(connection: &Connection, edge: &Edge) -> rusqlite::Result<i64> {
+    let sql = "INSERT INTO edges (tool, name, fitting, age, age_known, missed_s) VALUES (?, ?, ?, ?, ?, ?) \
+                       ON CONFLICT DO \
+                       UPDATE SET age = max(age, excluded.age), age_known = excluded.age_known, \
+                       missed_s = excluded.missed_s RETURNING id";
+    let values = (edge.tool, &edge.name, edge.fitting as i64, edge.age, edge.age_known, edge.missed_s);
+    connection.prepare_cached(sql)?.query_one(values, |row| row.get(0))
 }
 
 fn store(connection: &Connection, edge: i64, node: &Node, state: &str) -> rusqlite::Result<()> {
@@ -131,5 +155,12 @@ fn store(connection: &Connection, edge: i64, node: &Node, state: &str) -> rusqli
 
 fn edge(row: &Row) -> rusqlite::Result<Edge> {
     let fitting = row.get::<_, i64>(2)? as u64;
-    Ok(Edge { tool: row.get(0)?, name: row.get(1)?, fitting, age: row.get(3)?, age_known: row.get(4)? })
+    Ok(Edge {
+        tool: row.get(0)?,
+        name: row.get(1)?,
+        fitting,
+        age: row.get(3)?,
+        age_known: row.get(4)?,
+        missed_s: row.get(5)?,
+    })
 }

@@ -1,6 +1,7 @@
 //! Opens a journal, and refuses one that this run must not use.
 
 use std::fs::{File, TryLockError};
+use std::io::Write;
 use std::path::Path;
 use std::sync::Mutex;
 
@@ -19,7 +20,9 @@ impl Journal {
         let lock = folder.map(lock).transpose()?;
         let refused = |text: String| Failure::bad_input(format!("{}: {text}", path.display()));
         let unusable = |error| {
-            refused(format!("cannot use the journal: {error}; mend it, or move it away to start afresh"))
+            refused(format!(
+                "cannot use the journal: {error}; restore it, or remove its folder to forget every edge"
+            ))
         };
 
         let connection = Connection::open(&path).map_err(unusable)?;
@@ -29,6 +32,22 @@ impl Journal {
             return Err(refused(format!(
                 "it has format version {version}, and this flank reads up to {VERSION}; upgrade flank"
             )));
+        }
+        // The lock file is empty until there is a journal, so that a lost one is not taken for a fresh start.
+        if version == 0
+            && lock.as_ref().is_some_and(|lock| lock.metadata().is_ok_and(|about| about.len() > 0))
+        {
+            return Err(refused(
+                "the journal is missing or empty; restore it, or remove its folder to forget every edge"
+                    .into(),
+            ));
+        }
+        let verdict: String =
+            connection.query_one("PRAGMA quick_check(1)", (), |row| row.get(0)).map_err(unusable)?;
+        if verdict != "ok" {
+            return Err(refused(
+                "the journal is damaged; restore it, or remove its folder to forget every edge".into(),
+            ));
         }
         connection.pragma_update(None, "journal_mode", "wal").map_err(unusable)?;
         if version == 0 {
@@ -49,6 +68,10 @@ impl Journal {
                 )));
             }
         }
+        if let Some(mut lock) = lock.as_ref() {
+            lock.write_all(b"in use\n")
+                .map_err(|error| refused(format!("cannot write beside it: {error}")))?;
+        }
         Ok(Self { connection: Mutex::new(connection), path, lock })
     }
 }
@@ -57,8 +80,9 @@ impl Journal {
 fn lock(folder: &Path) -> Result<File> {
     let refused = |text: String| Failure::bad_input(format!("{}: {text}", folder.display()));
     let unusable = |error| refused(format!("cannot keep state here: {error}"));
-    let file =
-        std::fs::create_dir_all(folder).and_then(|()| File::create(folder.join("lock"))).map_err(unusable)?;
+    let file = std::fs::create_dir_all(folder)
+        .and_then(|()| File::options().write(true).create(true).truncate(false).open(folder.join("lock")))
+        .map_err(unusable)?;
     match file.try_lock() {
         Ok(()) => Ok(file),
         Err(TryLockError::WouldBlock) => {

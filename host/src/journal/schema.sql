@@ -1,5 +1,6 @@
 -- Format version 1, which `user_version` records.
 
+-- `age_unit`, `command` (run or replay), and `watched_until_s`: the Unix time at which flank last saw the machine.
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT;
 
 -- A tool's newest edge is the one that it holds.
@@ -10,6 +11,7 @@ CREATE TABLE edges (
     fitting INTEGER NOT NULL,  -- the controller's number for its fitting; 0 if that was not seen
     age REAL NOT NULL,
     age_known INTEGER NOT NULL,
+    missed_s REAL NOT NULL,  -- the time for which flank did not see the machine while the tool held it
     UNIQUE (tool, name)
 ) STRICT;
 

@@ -1,6 +1,7 @@
 //! The thread of the model stages. It turns records and the machine's state into observations of edges.
 
 use std::collections::HashMap;
+use std::time::{Duration, Instant};
 
 use flank_plugin_api::{Flags, Machine, Message, OwnedMessage, Role};
 
@@ -9,13 +10,16 @@ use super::inbox::Inbox;
 use super::ledger::Ledger;
 use super::outbox::Outbox;
 use super::worker::IDLE;
-use crate::edges::Edges;
+use crate::edges::{Edges, is_stop};
 use crate::failure::Result;
 use crate::graph::Tap;
 use crate::observation::Observation;
 
 /// While the sensors are silent, an edge is assessed after each such time in cut.
 const SILENT_INTERVAL_NS: i64 = 1_000_000_000;
+
+/// Ages are journalled at the end of each cut, and at least this often.
+const NOTE_INTERVAL: Duration = Duration::from_secs(10);
 
 pub struct Assessor<'a> {
     shared: &'a Shared<'a>,
@@ -29,12 +33,16 @@ pub struct Assessor<'a> {
     /// For each tool, the time in cut at which it is assessed by age unless a record comes first.
     due_ns: HashMap<u32, i64>,
     silence_ns: i64,
+    noted: Instant,
 }
 
 impl<'a> Assessor<'a> {
     pub fn new(shared: &'a Shared<'a>, edges: Edges<'a>, outbox: Outbox) -> Result<Self> {
         let (graph, feeds) = (shared.graph, shared.graph.feeds());
-        let mut ledger = Ledger::new(graph.config.cell().age_unit, shared.journal.fitted_edges()?);
+        let blind_since_ns =
+            shared.clock.now_ns().saturating_sub((shared.journal.unwatched_s()? * 1e9) as i64);
+        let mut ledger =
+            Ledger::new(graph.config.cell().age_unit, shared.journal.fitted_edges()?, blind_since_ns);
         if graph.machine().is_none() {
             let mut machine = Machine::default();
             (machine.tool, machine.cutting) = (Some(1), Some(true));
@@ -50,6 +58,7 @@ impl<'a> Assessor<'a> {
             gathered: HashMap::new(),
             due_ns: HashMap::new(),
             silence_ns,
+            noted: Instant::now(),
         })
     }
 
@@ -73,14 +82,20 @@ impl<'a> Assessor<'a> {
                 std::thread::park_timeout(IDLE);
             }
             self.outbox.flush();
+            if self.noted.elapsed() >= NOTE_INTERVAL {
+                self.note_watching();
+            }
         }
         self.assess_gathered()?;
-        if let Some(last) =
-            self.ledger.tool_in_cut().and_then(|tool| self.ledger.now(tool, self.shared.clock.now_ns()))
-        {
-            self.edges.age(&last.edge);
-        }
+        self.note_watching();
         self.edges.close(|_| true)
+    }
+
+    fn note_watching(&mut self) {
+        if let Some(edges) = self.ledger.edges(self.shared.clock.now_ns()) {
+            self.edges.note_watching(&edges);
+        }
+        self.noted = Instant::now();
     }
 
     fn take_machine(&mut self, message: &Message) -> Result<()> {
@@ -89,9 +104,12 @@ impl<'a> Assessor<'a> {
             self.edges.close(|tool| tool == fresh.edge.tool)?;
             self.assess(fresh)?;
         }
-        if let Some(rested) = change.left_cut.and_then(|tool| self.ledger.now(tool, message.time_ns)) {
-            self.edges.age(&rested.edge);
-            self.check_silence(rested.edge.tool, message.time_ns)?;
+        if let Some(tool) = change.left_cut {
+            if self.feeds.is_empty() {
+                self.due_ns.remove(&tool);
+            }
+            self.check_silence(tool, message.time_ns)?;
+            self.note_watching();
         }
         Ok(())
     }
@@ -128,14 +146,22 @@ impl<'a> Assessor<'a> {
         let Some(observation) = self.ledger.now(tool, now_ns).filter(|_| cut_ns >= *due_ns) else {
             return Ok(());
         };
-        *due_ns = cut_ns.saturating_add(SILENT_INTERVAL_NS);
+        // Cuts that count as age may be far shorter than the interval, so the next one is due at once.
+        *due_ns = cut_ns.saturating_add(if self.ledger.tool_in_cut() == Some(tool) {
+            SILENT_INTERVAL_NS
+        } else {
+            1
+        });
         self.assess(Observation { flags: Flags::SENSOR_BAD.when(!self.feeds.is_empty()), ..observation })
     }
 
     fn assess(&mut self, mut observation: Observation) -> Result<()> {
-        self.edges.assess(&mut observation)?;
-        for tap in self.shared.graph.with_role(Role::Model).map(|(node, _)| Tap { node, output: 0 }) {
-            if let Some(answer) = observation.outputs.get(&tap) {
+        let (graph, decisions) = (self.shared.graph, self.shared.graph.decisions());
+        let stop = |stop: &Message| decisions.into_iter().for_each(|tap| self.outbox.send(tap, stop));
+        self.shared.watchdog.watch(graph.nodes.len(), || self.edges.assess(&mut observation, stop))?;
+        for tap in graph.with_role(Role::Model).map(|(node, _)| Tap { node, output: 0 }) {
+            let is_sent = |answer: &&OwnedMessage| Some(tap) == decisions && is_stop(&answer.view());
+            if let Some(answer) = observation.outputs.get(&tap).filter(|answer| !is_sent(answer)) {
                 self.outbox.send(tap, &answer.view());
             }
         }

@@ -43,6 +43,8 @@ pub struct Ledger {
     machine: Machine,
     /// The tool and number of the latest fitting.
     last_fitting: Option<(u32, u64)>,
+    /// Since when the machine's state has been unknown.
+    blind_since_ns: Option<i64>,
 }
 
 fn tool_in_cut(machine: &Machine) -> Option<u32> {
@@ -50,15 +52,23 @@ fn tool_in_cut(machine: &Machine) -> Option<u32> {
 }
 
 impl Ledger {
-    /// From each tool's newest edge and number of edges, the newest last. All may have cut on unseen.
-    pub fn new(unit: AgeUnit, fitted: Vec<(Edge, u32)>) -> Self {
+    /// From each tool's newest edge and number of edges, the newest last. All may have cut on unseen since
+    /// `blind_since_ns`.
+    pub fn new(unit: AgeUnit, fitted: Vec<(Edge, u32)>, blind_since_ns: i64) -> Self {
         let last_fitting =
             fitted.iter().rfind(|(edge, _)| edge.fitting != 0).map(|(edge, _)| (edge.tool, edge.fitting));
         let station = |(edge, edges_held): (Edge, u32)| {
             (edge.tool, Station { edge: Edge { age_known: false, ..edge }, edges_held, cut_ns: 0 })
         };
         let stations = fitted.into_iter().map(station).collect();
-        Self { unit, stations, spells: VecDeque::new(), machine: Machine::default(), last_fitting }
+        Self {
+            unit,
+            stations,
+            spells: VecDeque::new(),
+            machine: Machine::default(),
+            last_fitting,
+            blind_since_ns: Some(blind_since_ns),
+        }
     }
 
     pub fn set(&mut self, time_ns: i64, machine: Machine) -> Change {
@@ -70,7 +80,11 @@ impl Ledger {
             station.cut_ns = station.cut_ns.saturating_add(spell.elapsed_ns(time_ns));
         }
         if machine.tool.is_none() || machine.cutting.is_none() {
+            self.blind_since_ns.get_or_insert(time_ns);
             self.stations.values_mut().for_each(|station| station.edge.age_known = false);
+        } else if let Some(since_ns) = self.blind_since_ns.take() {
+            let missed_s = time_ns.saturating_sub(since_ns).max(0) as f64 / 1e9;
+            self.stations.values_mut().for_each(|station| station.edge.missed_s += missed_s);
         }
 
         let fitting = |machine: &Machine| {
@@ -84,8 +98,10 @@ impl Ledger {
         }
 
         if let Some(tool) = tool_in_cut(&machine) {
-            let is_new_cut =
-                tool_in_cut(&before) != Some(tool) || fresh.is_some_and(|(fitted, _)| fitted == tool);
+            // A cut that is under way when the link returns may have been counted before it was lost.
+            let is_new_cut = (before.cutting.is_some() && tool_in_cut(&before) != Some(tool))
+                || !self.stations.contains_key(&tool)
+                || fresh.is_some_and(|(fitted, _)| fitted == tool);
             if !self.stations.contains_key(&tool) {
                 self.fit(tool, 0);
             }
@@ -106,11 +122,17 @@ impl Ledger {
         let station = self.stations.entry(tool).or_default();
         station.edges_held += 1;
         let name = format!("T{tool}-{}", station.edges_held);
-        station.edge = Edge { tool, name, fitting, age: 0.0, age_known: fitting != 0 };
+        station.edge = Edge { tool, name, fitting, age: 0.0, age_known: fitting != 0, missed_s: 0.0 };
     }
 
     pub fn tool_in_cut(&self) -> Option<u32> {
         tool_in_cut(&self.machine)
+    }
+
+    /// Every tool's edge as it is now. `None` while the machine's state is unknown.
+    pub fn edges(&self, now_ns: i64) -> Option<Vec<Edge>> {
+        let edges = self.stations.keys().filter_map(|tool| Some(self.now(*tool, now_ns)?.edge));
+        self.blind_since_ns.is_none().then(|| edges.collect())
     }
 
     fn open_spell(&self, tool: u32) -> Option<&Spell> {
@@ -127,7 +149,11 @@ impl Ledger {
     pub fn now(&self, tool: u32, now_ns: i64) -> Option<Observation> {
         let (edge, spell) = (self.stations.get(&tool)?.edge.clone(), self.open_spell(tool));
         let age = spell.map_or(edge.age, |spell| spell.age_at(now_ns, self.unit));
-        Some(observation(Edge { age, ..edge }, now_ns, spell.map_or([None; 3], |spell| spell.conditions)))
+        Some(self.observation(
+            Edge { age, ..edge },
+            now_ns,
+            spell.map_or([None; 3], |spell| spell.conditions),
+        ))
     }
 
     /// The edge that a record is about, as it was then. `None` if there was no such cut, or the edge has been
@@ -141,13 +167,19 @@ impl Ledger {
         let in_cut = tool != 0 || spell.until_ns.is_none_or(|until_ns| time_ns <= until_ns);
         let edge = (in_cut && edge.name == spell.edge.name)
             .then(|| Edge { age: spell.age_at(time_ns, self.unit), ..edge.clone() })?;
-        Some(observation(edge, time_ns, spell.conditions))
+        Some(self.observation(edge, time_ns, spell.conditions))
     }
-}
 
-fn observation(edge: Edge, time_ns: i64, conditions: [Option<f64>; 3]) -> Observation {
-    let conditions = conditions.map(|condition| condition.unwrap_or(f64::NAN)).to_vec();
-    Observation { edge, time_ns, conditions, ..Observation::default() }
+    fn observation(&self, edge: Edge, time_ns: i64, conditions: [Option<f64>; 3]) -> Observation {
+        // Where age counts cuts, a second stands for one.
+        let missed_age = edge.missed_s / self.unit.seconds().unwrap_or(1.0);
+        let conditions = conditions
+            .into_iter()
+            .map(|condition| condition.unwrap_or(f64::NAN))
+            .chain([missed_age])
+            .collect();
+        Observation { edge, time_ns, conditions, ..Observation::default() }
+    }
 }
 
 impl Spell {
@@ -180,7 +212,7 @@ mod tests {
     #[test]
     fn each_edge_ages_only_while_it_cuts() {
         for (unit, ages) in [(AgeUnit::Seconds, [12.0, 3.0, 4.0]), (AgeUnit::Cuts, [2.0, 1.0, 1.0])] {
-            let mut ledger = Ledger::new(unit, Vec::new());
+            let mut ledger = Ledger::new(unit, Vec::new(), 0);
             assert_eq!(ledger.set(0, machine(1, false, Some(7))).fitted, Some(1));
             for (time_s, tool, cutting) in [(5, 1, true), (15, 1, false), (20, 2, true), (23, 1, true)] {
                 ledger.set(time_s * S, machine(tool, cutting, None));
@@ -194,7 +226,7 @@ mod tests {
 
     #[test]
     fn late_features_of_an_old_edge_never_reach_the_fresh_one() {
-        let mut ledger = Ledger::new(AgeUnit::Seconds, Vec::new());
+        let mut ledger = Ledger::new(AgeUnit::Seconds, Vec::new(), 0);
         ledger.set(0, machine(1, true, None));
         assert_eq!(
             ledger.set(10 * S, machine(1, false, Some(2))),
@@ -206,8 +238,9 @@ mod tests {
 
     #[test]
     fn a_fitting_told_again_after_a_restart_starts_no_edge_and_is_answered() {
-        let edge = Edge { tool: 1, name: "T1-4".into(), fitting: 9, age: 3.0, age_known: true };
-        let mut ledger = Ledger::new(AgeUnit::Seconds, vec![(edge, 4)]);
+        let edge =
+            Edge { tool: 1, name: "T1-4".into(), fitting: 9, age: 3.0, age_known: true, missed_s: 0.0 };
+        let mut ledger = Ledger::new(AgeUnit::Seconds, vec![(edge, 4)], 0);
         assert_eq!(ledger.set(0, machine(1, false, Some(9))).fitted, Some(1));
         assert_eq!(brief(ledger.now(1, 0)), Some(("T1-4".into(), 3.0, false)));
         ledger.set(S, machine(1, false, Some(10)));
@@ -216,9 +249,21 @@ mod tests {
 
     #[test]
     fn a_lost_link_stops_the_clock_and_makes_the_age_a_lower_bound() {
-        let mut ledger = Ledger::new(AgeUnit::Seconds, Vec::new());
+        let mut ledger = Ledger::new(AgeUnit::Seconds, Vec::new(), 0);
         ledger.set(0, machine(1, true, Some(1)));
         ledger.set(4 * S, Machine::default());
         assert_eq!(brief(ledger.now(1, 60 * S)), Some(("T1-1".into(), 4.0, false)));
+        assert_eq!(ledger.edges(60 * S), None);
+        ledger.set(64 * S, machine(1, true, None));
+        assert_eq!(ledger.now(1, 65 * S).unwrap().conditions[3], 60.0);
+    }
+
+    #[test]
+    fn a_cut_is_not_counted_again_when_the_link_returns() {
+        let mut ledger = Ledger::new(AgeUnit::Cuts, Vec::new(), 0);
+        for machine in [machine(1, true, Some(1)), Machine::default(), machine(1, true, None)] {
+            ledger.set(0, machine);
+        }
+        assert_eq!(brief(ledger.now(1, 0)), Some(("T1-1".into(), 1.0, false)));
     }
 }

@@ -6,6 +6,7 @@ mod inbox;
 mod ledger;
 mod link;
 mod outbox;
+mod watchdog;
 mod wiring;
 mod worker;
 
@@ -23,6 +24,7 @@ use crate::log;
 use crate::models::Models;
 use assessor::Assessor;
 use clock::Clock;
+use watchdog::Watchdog;
 use wiring::Ends;
 use worker::Worker;
 
@@ -34,6 +36,8 @@ struct Shared<'a> {
     graph: &'a Graph,
     journal: &'a Journal,
     clock: Clock,
+    /// Over each node's thread, and then the model stages'.
+    watchdog: Watchdog,
     /// Set by a signal, a failure, or the end of the last source. The graph then drains.
     ending: &'a AtomicBool,
     sources_left: AtomicUsize,
@@ -54,6 +58,16 @@ impl Shared<'_> {
     fn fail(&self, failure: Failure) {
         self.failure.get_or_init(|| failure);
         self.ending.store(true, Ordering::Relaxed);
+    }
+
+    /// The name of a stage that hangs, and that decisions depend on.
+    fn hanging(&self) -> Option<&str> {
+        self.watchdog.hanging().find_map(|thread| match self.graph.nodes.get(thread) {
+            Some(node) => {
+                matches!(node.plugin.role, Role::Source | Role::Signal).then_some(node.name.as_str())
+            }
+            None => Some("a model or the journal"),
+        })
     }
 
     fn end_source(&self) {
@@ -78,6 +92,7 @@ pub fn run(
         graph,
         journal,
         clock,
+        watchdog: Watchdog::new(graph.nodes.len() + 1),
         ending,
         sources_left: sources().count().into(),
         failure: OnceLock::new(),
@@ -104,7 +119,10 @@ fn run_threads(shared: &Shared, instances: Instances, models: &Models) -> Result
 
     // All stages start before any runs, so that one that cannot start is the only error.
     let mut workers = Vec::new();
-    for (node, (instance, Ends { bell, inbox, outbox })) in instances.into_iter().zip(ends).enumerate() {
+    let mut stages: Vec<_> = instances.into_iter().zip(ends).enumerate().collect();
+    // A controller may call at once, and what it calls may be the simulated lathe.
+    stages.sort_by_key(|(node, _)| graph.nodes[*node].plugin.role == Role::Controller);
+    for (node, (instance, Ends { bell, inbox, outbox })) in stages {
         if let Some(instance) = instance {
             workers.push((node, bell, Worker::start(shared, node, instance, inbox, outbox)?));
         }

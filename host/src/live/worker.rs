@@ -108,16 +108,21 @@ impl<'a> Worker<'a> {
     }
 
     fn run_source(&mut self) -> Result<(), Error> {
-        while !self.host.shared.is_ending() && self.instance.poll(SOURCE_WAIT, &mut self.host)? == Flow::More
+        let (shared, node) = (self.host.shared, self.host.node);
+        while !shared.is_ending()
+            && shared.watchdog.watch(node, || self.instance.poll(SOURCE_WAIT, &mut self.host))? == Flow::More
         {
-            self.host.outbox.flush();
+            while self.push_next()? {}
         }
         Ok(())
     }
 
     /// Whether there was a message.
     fn push_next(&mut self) -> Result<bool, Error> {
-        let pushed = self.inbox.take(|input, message| self.instance.push(input, message, &mut self.host));
+        let (watchdog, node) = (&self.host.shared.watchdog, self.host.node);
+        let pushed = self.inbox.take(|input, message| {
+            watchdog.watch(node, || self.instance.push(input, message, &mut self.host))
+        });
         self.host.outbox.flush();
         Ok(pushed.transpose()?.is_some())
     }
@@ -133,8 +138,17 @@ impl<'a> Worker<'a> {
 
     /// At the end it falls silent first, which lets the graph drain, and takes decisions to the last.
     fn run_controller(&mut self) -> Result<(), Error> {
+        let mut was_hanging = false;
         loop {
-            self.instance.poll(Duration::ZERO, &mut self.host)?;
+            // Without polls its heartbeat stops, and the machine falls back on its own counter.
+            let hanging = self.host.shared.hanging();
+            match (hanging, std::mem::replace(&mut was_hanging, hanging.is_some())) {
+                (None, _) => self.instance.poll(Duration::ZERO, &mut self.host).map(drop)?,
+                (Some(stage), false) => {
+                    self.host.log(true, &format!("its heartbeat stops while this hangs: {stage}"))
+                }
+                (Some(_), true) => {}
+            }
             if self.host.shared.is_ending() {
                 self.host.outbox.close();
                 if self.inbox.is_over() {

@@ -22,6 +22,12 @@ pub fn fit(edges: &[Vec<Row>], limit_um: f64) -> Result<Model, FitError> {
     let seen: Vec<(&[Row], Lifetime)> =
         edges.iter().filter_map(|rows| Some((&rows[..], Lifetime::of(rows, limit_um)?))).collect();
     require_failures(seen.iter().map(|(_, life)| *life), 1)?;
+    if !seen.iter().any(|(rows, life)| life.failed && measured(rows).len() >= 3) {
+        return Err(FitError(
+            "no edge that wore out was measured three times, so the curve is unknown; measure at more ages"
+                .into(),
+        ));
+    }
     let wear_table = |rows: &[Row], life: f64| table(&measured(rows), life, limit_um);
     let of_failed: Vec<Table> =
         seen.iter().filter(|(_, life)| life.failed).map(|(rows, life)| wear_table(rows, life.age)).collect();

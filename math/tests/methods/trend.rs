@@ -76,3 +76,12 @@ fn a_remembered_path_stays_small_and_evenly_spread() {
     assert!(path.len() == 64 && path[0].0 == 0.0 && path.array_windows().all(|[a, b]| b.0 - a.0 < 400.0));
     assert_near(interpolate(&path, 2500.0).unwrap(), 50.0, 0.05);
 }
+
+#[test]
+fn a_trend_is_followed_far_and_one_that_starts_past_the_limit_ends_at_once() {
+    let life = |wears: [f64; 3]| {
+        Trend::best(&[(1.0, wears[0]), (2.0, wears[1]), (3.0, wears[2])]).unwrap().life(LIMIT_UM).unwrap()
+    };
+    assert_near(life([1.0, 2.0, 3.0]), 300.0, 1e-3);
+    assert_eq!(life([400.0, 420.0, 450.0]), 1.0);
+}

@@ -79,6 +79,21 @@ impl Instance {
         self.call(services, |stage, host| unsafe { restore(stage, host, abi::Str::new(json)) }).map(drop)
     }
 
+    /// Whether it has a device.
+    pub fn probe(&mut self, services: &mut dyn Services) -> Result<bool> {
+        let Some(probe) = self.plugin.device_table().and_then(|table| table.probe) else { return Ok(false) };
+        // SAFETY: see `stage`.
+        Ok(self.call(services, |stage, host| unsafe { probe(stage, host) })? == Flow::More)
+    }
+
+    /// Whether it uses certificates.
+    pub fn trust(&mut self, fingerprint: &str, services: &mut dyn Services) -> Result<bool> {
+        let Some(trust) = self.plugin.device_table().and_then(|table| table.trust) else { return Ok(false) };
+        // SAFETY: see `stage`.
+        Ok(self.call(services, |stage, host| unsafe { trust(stage, host, abi::Str::new(fingerprint)) })?
+            == Flow::More)
+    }
+
     fn call(
         &mut self,
         services: &mut dyn Services,

@@ -150,6 +150,11 @@ impl Plugin {
         unsafe { self.extension(abi::EXT_STATE) }
     }
 
+    pub(super) fn device_table(&self) -> Option<&'static abi::DeviceExtension> {
+        // SAFETY: this name stands for this table.
+        unsafe { self.extension(abi::EXT_DEVICE) }
+    }
+
     /// # Safety
     /// `T` is the table that the header gives for `name`.
     unsafe fn extension<T>(&self, name: &str) -> Option<&'static T> {

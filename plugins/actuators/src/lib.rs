@@ -1,14 +1,20 @@
 //! The standard controller stages and logs. Internal to flank: any release may change this API.
 
 mod console;
+pub mod controller;
 mod json_lines;
-mod mailbox;
-mod modbus;
 
 use flank_plugin_api::{Library, library};
 
 pub use console::Console;
+use controller::{Controller, ModbusRtu, ModbusServer, ModbusTcp, OpcUa};
 pub use json_lines::JsonLines;
-pub use modbus::Modbus;
 
-pub static LIBRARY: Library = library![Modbus, Console, JsonLines];
+pub static LIBRARY: Library = library![
+    Controller<ModbusTcp>,
+    Controller<ModbusRtu>,
+    Controller<ModbusServer>,
+    Controller<OpcUa>,
+    Console,
+    JsonLines
+];

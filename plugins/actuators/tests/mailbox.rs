@@ -2,14 +2,15 @@
 
 use std::time::Duration;
 
-use flank_actuators::Modbus;
+use flank_actuators::controller::{Controller, ModbusTcp};
 use flank_drivers::mailbox::*;
 use flank_drivers::modbus::Server;
 use flank_plugin_api::{Action, Decision, Emitted, Flags, Harness, Kind, Machine, Message, Port, Running};
-use serde_json::json;
+use serde_json::{Value, json};
 
 struct Cell {
     cnc: Server,
+    settings: Value,
     flank: Running,
     machine: Machine,
 }
@@ -18,15 +19,24 @@ fn server(address: &str) -> Server {
     Server::bind(address.parse().unwrap(), SIZE).unwrap()
 }
 
-fn start(cnc: &Server, state: Option<&str>) -> Running {
-    let settings = json!({ "address": cnc.address(), "poll_ms": 1, "timeout_ms": 10_000 });
-    Harness::<Modbus>::new(settings).input(Port::fixed("policy", Kind::Decision)).resume(state).unwrap()
+fn start(cnc: &Server, settings: &Value, state: Option<&str>) -> Running {
+    let mut all = json!({ "address": cnc.address(), "poll_ms": 1, "timeout_ms": 10_000 });
+    all.as_object_mut().unwrap().extend(settings.as_object().unwrap().clone());
+    Harness::<Controller<ModbusTcp>>::new(all)
+        .input(Port::fixed("policy", Kind::Decision))
+        .resume(state)
+        .unwrap()
 }
 
 impl Cell {
     fn new(registers: &[(u16, u16)]) -> Self {
+        Self::with(json!({}), registers)
+    }
+
+    fn with(settings: Value, registers: &[(u16, u16)]) -> Self {
         let cnc = server("127.0.0.1:0");
-        let mut cell = Self { flank: start(&cnc, None), cnc, machine: Machine::default() };
+        let mut cell =
+            Self { flank: start(&cnc, &settings, None), cnc, settings, machine: Machine::default() };
         cell.set(registers);
         cell
     }
@@ -58,7 +68,7 @@ impl Cell {
     }
 
     fn restart_flank(&mut self, with_state: bool) {
-        self.flank = start(&self.cnc, self.flank.stored().filter(|_| with_state));
+        self.flank = start(&self.cnc, &self.settings, self.flank.stored().filter(|_| with_state));
         self.set(&[]);
     }
 
@@ -167,4 +177,92 @@ fn the_status_follows_the_active_tool() {
     assert_eq!(status(&cell), [1, 212, 65_534, 1]);
     cell.set(&[(ACTIVE_TOOL, 4)]);
     assert_eq!(status(&cell), [0, UNKNOWN, UNKNOWN, 0]);
+}
+
+#[test]
+fn a_controller_that_restarts_with_all_0_clears_no_stop_and_starts_no_edge() {
+    let mut cell = Cell::new(&[(STOP_RESET, 6), (FITTED, 9), (FITTED_TOOL, 3), (FITTED_ACK, 9)]);
+    cell.decide(3, "a", Action::Stop);
+    cell.set(&[(STOP_RESET, 0), (FITTED, 0), (FITTED_TOOL, 0)]);
+    cell.set(&[(STOP_RESET, 6), (FITTED, 9), (FITTED_TOOL, 3)]);
+    assert_eq!((cell.cnc.get(STOP), cell.machine.fitted), (1, None));
+}
+
+#[test]
+fn a_stop_that_was_reset_does_not_return_with_a_restart() {
+    let mut cell = Cell::new(&[]);
+    cell.decide(3, "a", Action::Stop);
+    cell.set(&[(STOP_RESET, 1)]);
+    cell.restart_flank(true);
+    let mut stop = Decision::default();
+    stop.action = Action::Stop;
+    cell.tell(Message { tool: 3, edge: "a", flags: Flags::REPEATED, ..Message::default() }, stop);
+    assert_eq!(cell.cnc.get(STOP), 0);
+}
+
+#[test]
+fn both_heartbeats_beat_and_a_still_one_makes_the_machine_unknown() {
+    let mut cell = Cell::with(json!({ "cnc_heartbeat_s": 0.5 }), &[(ACTIVE_TOOL, 3), (CNC_HEARTBEAT, 1)]);
+    let first = cell.cnc.get(HEARTBEAT);
+    std::thread::sleep(Duration::from_millis(1100));
+    cell.set(&[]);
+    assert!(cell.machine.tool.is_none() && cell.cnc.get(HEARTBEAT) > first);
+    cell.set(&[(CNC_HEARTBEAT, 2)]);
+    assert_eq!(cell.machine.tool, Some(3));
+}
+
+#[test]
+fn fields_that_are_left_out_are_never_touched_and_have_stand_ins() {
+    let mut cell = Cell::with(
+        json!({ "omit": ["active_tool", "cutting", "wear_um"] }),
+        &[(ACTIVE_TOOL, 9), (WEAR_UM, 77), (OPERATION, 4)],
+    );
+    cell.decide(1, "a", Action::Warn);
+    assert_eq!(
+        (cell.machine.tool, cell.machine.cutting, cell.machine.operation),
+        (Some(1), Some(true), Some(4))
+    );
+    assert_eq!([WARNING, WEAR_UM].map(|field| cell.cnc.get(field)), [1, 77]);
+}
+
+/// The offset that is requested after each estimate, which the controller answers with `result`.
+fn offsets(cell: &mut Cell, head: Message, result: u16, wears_um: &[f64]) -> Vec<i32> {
+    let offset = |wear_um: &f64| {
+        let mut decision = Decision::default();
+        decision.wear_um = Some(*wear_um);
+        cell.tell(head, decision);
+        let number = Some(cell.cnc.get(REQUEST)).filter(|number| ![0, cell.cnc.get(ACK)].contains(number))?;
+        assert_eq!([REQUEST_ACTION, REQUEST_AXIS].map(|field| cell.cnc.get(field)), [SET_OFFSET, 1]);
+        cell.set(&[(ACK_RESULT, result), (ACK, number)]);
+        Some(i32::from(cell.cnc.get(REQUEST_OFFSET)) - 32_768)
+    };
+    wears_um.iter().map(offset).map(Option::unwrap_or_default).collect()
+}
+
+#[test]
+fn offsets_are_totals_within_their_dead_band_step_and_limit() {
+    let entry = json!({
+        "tools": [3], "loss_per_wear": 0.125, "axis": "x-diameter", "sign": "minus",
+        "dead_band_um": 5, "max_step_um": 12, "max_total_um": 30,
+    });
+    let mut cell = Cell::with(json!({ "offsets": [entry], "fields": { "request_axis": {} } }), &[]);
+    let edge = |edge| Message { tool: 3, edge, index: 1, ..Message::default() };
+    assert_eq!(
+        offsets(&mut cell, edge("a"), 0, &[16.0, 16.0, 900.0, 16.0, 40.0, 40.0, 44.0]),
+        [0, 0, 0, 0, 0, -10, 0]
+    );
+    cell.restart_flank(true);
+    assert_eq!(offsets(&mut cell, edge("a"), 0, &[400.0; 4]), [0, -22, -30, 0]);
+    // A fresh edge starts from nothing, and a refusal ends its offsets.
+    assert_eq!(offsets(&mut cell, edge("b"), 1, &[400.0; 3]), [0, -12, 0]);
+
+    let others = [
+        Message { tool: 4, ..edge("c") },
+        Message { index: 0, ..edge("d") },
+        Message { flags: Flags::SENSOR_BAD, ..edge("e") },
+    ];
+    for head in others {
+        assert_eq!(offsets(&mut cell, head, 0, &[400.0; 3]), [0; 3]);
+    }
+    assert_eq!(offsets(&mut Cell::new(&[]), edge("a"), 0, &[400.0; 3]), [0; 3]);
 }

@@ -22,6 +22,9 @@ pub struct Settings {
     warn_horizons: f64,
     /// The assessments in a row that must call for a replacement. One from age alone needs no second.
     confirmations: u32,
+    /// It stops the machine, once, if an edge that should have been replaced is estimated past this wear. By
+    /// default it never does.
+    stop_wear_um: Option<f64>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -37,7 +40,7 @@ struct Costs {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { min_reliability: None, costs: None, warn_horizons: 5.0, confirmations: 2 }
+        Self { min_reliability: None, costs: None, warn_horizons: 5.0, confirmations: 2, stop_wear_um: None }
     }
 }
 
@@ -74,6 +77,9 @@ struct State {
     calls: u32,
     /// Why the edge is to be replaced, once it is.
     latched: Option<String>,
+    /// The latest assessments in a row past `stop_wear_um`, and whether the machine has been stopped for that.
+    ruined: u32,
+    stopped: bool,
 }
 
 impl Versioned for State {
@@ -98,6 +104,11 @@ impl Stage for Policy {
 
     fn create(settings: Settings, setup: &Setup, host: &mut Host) -> Result<Self> {
         settings.check()?;
+        Error::unless_within(
+            "stop_wear_um",
+            settings.stop_wear_um.unwrap_or(1e5),
+            setup.cell.wear_limit_um..=1e5,
+        )?;
         let spans = forecast_spans(setup);
         if spans.is_empty() && setup.cell.max_age.is_none() {
             return Err(Error::setting("inputs", "link a life model, or give the cell a `max_age`"));
@@ -159,7 +170,22 @@ impl Policy {
         let state = &mut self.state;
         state.calls = if risk(horizon).is_some() { state.calls.saturating_add(1) } else { 0 };
         let confirmed = state.calls >= confirmations || forecast.age_only;
-        state.latched = state.latched.take().or(old(0.0, "at")).or(risk(horizon).filter(|_| confirmed));
+        let call = old(0.0, "at").or(risk(horizon).filter(|_| confirmed));
+        state.latched = state
+            .latched
+            .take()
+            .or(call.map(|call| format!("{call}, at age {}", (age * 100.0).round() / 100.0)));
+        let ruin_um = self
+            .settings
+            .stop_wear_um
+            .filter(|ruin_um| !forecast.age_only && forecast.wear_um > Some(*ruin_um));
+        state.ruined = if ruin_um.is_some() { state.ruined.saturating_add(1) } else { 0 };
+        if let Some(ruin_um) =
+            ruin_um.filter(|_| state.ruined >= confirmations && state.latched.is_some() && !state.stopped)
+        {
+            state.stopped = true;
+            return (Action::Stop, format!("it still cuts with over {ruin_um} µm of wear"));
+        }
         match (&state.latched, risk(warn_horizons * horizon).or(old(warn_horizons * horizon, "near"))) {
             (Some(reason), _) => (Action::Replace, reason.clone()),
             (None, Some(reason)) => (Action::Warn, reason),

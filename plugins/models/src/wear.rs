@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 use crate::columns::{Columns, Feature};
 use crate::stored::require_sound;
 
+/// Features that all repeat exactly this many times are frozen, and say nothing of the edge.
+const FROZEN_AFTER: u32 = 3;
+
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
@@ -32,6 +35,8 @@ struct State {
     /// What the tracker's inputs are: a feature, and whether its logarithm.
     inputs: Vec<(Feature, bool)>,
     tracker: Tracker,
+    /// The last observation's inputs, and how many in a row before it had the very same.
+    last: (Vec<Option<f64>>, u32),
 }
 
 impl Versioned for State {
@@ -73,7 +78,16 @@ impl Stage for Wear {
             let inputs = estimator.model().inputs.iter().zip(positions.iter());
             let values: Vec<_> =
                 inputs.map(|(input, at)| input.read(*observation.values.get(*at)?)).collect();
-            if values.iter().any(Option::is_some) {
+            let (last, repeats) = &mut self.state.last;
+            *repeats = if *last == values && values.iter().flatten().count() > 1 {
+                repeats.saturating_add(1)
+            } else {
+                0
+            };
+            last.clone_from(&values);
+            if *repeats >= FROZEN_AFTER {
+                flags = Flags::SENSOR_BAD;
+            } else if values.iter().any(Option::is_some) {
                 flags = Flags::SENSOR_BAD.when(values.contains(&None));
                 let age_known = !observation.flags.contains(Flags::AGE_UNKNOWN);
                 let conditions = self.columns.conditions(observation.values);

@@ -99,3 +99,19 @@ fn a_blend_s_reliability_is_the_weighted_mean_of_those_that_have_one() {
     }
     assert_eq!(blend.wear_um, Some(175.0));
 }
+
+#[test]
+fn time_that_flank_missed_widens_the_forecast_downwards() {
+    let missed = Port::new("conditions", Kind::Record, vec![Field::value("missed_age", "")]);
+    let mut stage = Harness::<Life<Catalogue>>::new(json!({ "life": 30, "weibull_shape": 30 }))
+        .input(missed)
+        .start()
+        .unwrap();
+    let [seen, briefly, long] = [0.0, 6.0, 1e6].map(|missed| {
+        [0.05, 0.95].map(|share| forecast(&mut stage, 10.0, &[missed]).0.life_quantile(share).unwrap())
+    });
+    assert!(
+        briefly[0] < seen[0] - 3.0 && (briefly[1] - seen[1]).abs() < 0.5 && long[0] > seen[0] / 2.0,
+        "{seen:?} {briefly:?} {long:?}"
+    );
+}

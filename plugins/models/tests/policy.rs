@@ -53,3 +53,17 @@ fn the_cost_rule_replaces_once_the_expected_scrap_outweighs_the_life_gained() {
     };
     assert_eq!([action(20.0, 105.0), action(20.0, 95.0), action(18.0, 95.0)], [Warn, Replace, Warn]);
 }
+
+#[test]
+fn an_edge_that_cuts_on_far_past_its_limit_stops_the_machine_once() {
+    let mut policy = harness(json!({ "stop_wear_um": 400 })).start().unwrap();
+    let actions = [320.0, 320.0, 900.0, 320.0, 410.0, 410.0, 410.0].map(|wear_um| {
+        let mut forecast = Forecast::default();
+        forecast.set_life(|_| 0.0);
+        forecast.wear_um = Some(wear_um);
+        let emitted =
+            policy.push(0, &Message { values: forecast.values().as_ref(), ..Message::default() }).unwrap();
+        Decision::read(&emitted[0].1.values).unwrap().action
+    });
+    assert_eq!(actions, [Warn, Replace, Replace, Replace, Replace, Stop, Replace]);
+}

@@ -10,11 +10,12 @@ use flank_plugin_api::{Library, library};
 
 pub use features::Features;
 pub use history::History;
-pub use lathe::SimulatedLathe;
+pub use lathe::{SimulatedLathe, SimulatedSensors};
 pub use recording::Recording;
 pub use window::Window;
 
-pub static LIBRARY: Library = library![History, Recording, SimulatedLathe, Window, Features];
+pub static LIBRARY: Library =
+    library![History, Recording, SimulatedLathe, SimulatedSensors, Window, Features];
 
 /// Sources emit blocks of about this length.
 const BLOCK_S: f64 = 0.25;

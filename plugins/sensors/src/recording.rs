@@ -20,11 +20,14 @@ pub struct Settings {
     /// Plays it at the pace of a live sensor, and not as fast as the cell can take it.
     #[serde(default)]
     real_time: bool,
+    /// The frames in one block. By default, a quarter of a second's.
+    block_frames: Option<u16>,
 }
 
 pub struct Recording {
     file: recording::Recording,
     real_time: bool,
+    block_frames: usize,
     started_ns: i64,
     frames_sent: usize,
     block: Vec<f64>,
@@ -45,12 +48,20 @@ impl Stage for Recording {
             let text = format!("the file has {} channels; give as many names", channels.len());
             return Err(Error::setting("channels", text));
         }
+        let block_frames = settings.block_frames.map_or(block_frames(rate_hz), usize::from);
+        Error::unless_within("block_frames", block_frames as f64, 1.0..=65_536.0)?;
         let fields = names.iter().zip(channels);
-        let fields =
-            fields.map(|(name, own)| Field::channel(name, &own.unit, rate_hz, block_frames(rate_hz)));
+        let fields = fields.map(|(name, own)| Field::channel(name, &own.unit, rate_hz, block_frames));
         let port = Port::new("samples", Kind::Samples, fields.collect());
         host.declare_output(&if settings.real_time { port } else { port.paced() });
-        Ok(Self { file, real_time: settings.real_time, started_ns: 0, frames_sent: 0, block: Vec::new() })
+        Ok(Self {
+            file,
+            real_time: settings.real_time,
+            block_frames,
+            started_ns: 0,
+            frames_sent: 0,
+            block: Vec::new(),
+        })
     }
 
     fn start(&mut self, host: &mut Host) -> Result<()> {
@@ -61,7 +72,7 @@ impl Stage for Recording {
 
     fn poll(&mut self, wait: Duration, host: &mut Host) -> Result<Flow> {
         let rate_hz = self.file.format.rate_hz;
-        let frames = block_frames(rate_hz);
+        let frames = self.block_frames;
         let time_ns = time_after(self.started_ns, self.frames_sent, rate_hz);
         let early_ns = time_after(time_ns, frames, rate_hz).saturating_sub(host.now_ns());
         if self.real_time && early_ns > 0 {

@@ -37,7 +37,14 @@ impl Weibull {
             if test.p_value < 0.05 { "unlikely to be Weibull" } else { "no evidence against a Weibull" };
         let costs = format!("if an edge costs {edge_cost}, a change {change_cost} and scrap {scrap_cost}");
         let text = table(&[
-            row!["lives", lives.len(), format!("{failures} failed")],
+            row![
+                "lives",
+                lives.len(),
+                format!(
+                    "{failures} failed{}",
+                    if failures < 20 { "; with so few, the bounds are too narrow" } else { "" }
+                )
+            ],
             bounded("shape", fitted.shape, bounds.shape),
             bounded("scale", fitted.scale, bounds.scale),
             bounded("median", fitted.median(), bounds.median),

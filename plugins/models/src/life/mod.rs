@@ -18,6 +18,7 @@ use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::columns::Columns;
 use crate::stored::First;
 pub use {
     catalogue::Catalogue, cox::Cox, curve::Curve, gamma::Gamma, markov::Markov, pcm::Pcm, trend::Trend,
@@ -58,6 +59,8 @@ pub struct Life<M: Method> {
     method: Option<M>,
     /// With no model it is only carried, so that it is still there when a model returns.
     state: M::State,
+    /// Where an observation holds the age that the edge may have cut unseen.
+    missed_at: Option<usize>,
 }
 
 impl<M: Method> Stage for Life<M> {
@@ -71,7 +74,11 @@ impl<M: Method> Stage for Life<M> {
     fn create(settings: M::Settings, setup: &Setup, host: &mut Host) -> Result<Self> {
         host.declare_output(&Port::fixed("forecast", Kind::Forecast));
         let model = setup.model()?.map(|First(model)| model);
-        Ok(Self { method: M::new(settings, setup, model)?, state: M::State::default() })
+        Ok(Self {
+            method: M::new(settings, setup, model)?,
+            state: M::State::default(),
+            missed_at: Columns::new(setup).position("missed_age"),
+        })
     }
 
     fn push(&mut self, _input: usize, observation: &Message, host: &mut Host) -> Result<()> {
@@ -85,6 +92,11 @@ impl<M: Method> Stage for Life<M> {
             let (wear_um, sd_um) = wear_um.unzip();
             (forecast.wear_um, forecast.wear_sd_um, forecast.worn) =
                 (wear_um.and_then(known), sd_um.and_then(known), worn);
+            let missed = self
+                .missed_at
+                .and_then(|at| known(*observation.values.get(at)?))
+                .filter(|missed| *missed > 0.0);
+            let life = missed.map_or(life.clone(), |missed| life.after_missing(missed));
             forecast.set_life(|share| life.quantile(share));
         }
         host.emit(

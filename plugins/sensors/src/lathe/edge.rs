@@ -3,11 +3,13 @@
 use std::f64::consts::TAU;
 
 use flank_math::tool_life::WearPath;
+use flank_plugin_api::{Field, Host, Kind, Message, Port};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::Tool;
+use crate::{BLOCK_S, block_frames, nanoseconds};
 
 /// Each sensor's output name, channels, unit and rate.
 pub const SENSORS: [(&str, &[&str], &str, u32); 3] = [
@@ -62,7 +64,7 @@ impl Edge {
 
     /// Cuts for the length of one block.
     pub fn cut(&mut self) {
-        let minutes = crate::BLOCK_S / 60.0;
+        let minutes = BLOCK_S / 60.0;
         self.path.cut(minutes * self.pace, self.tool.cutting_speed_m_min, &mut self.fate);
         self.age_min += minutes;
         if self.wear_um() >= self.limit_um {
@@ -89,7 +91,7 @@ pub fn sense(sensor: usize, edge: Option<&Edge>, time_s: f64, noise: &mut ChaCha
         let spindle_hz = edge.tool.cutting_speed_m_min / 60.0 / (TAU / 2.0 * WORKPIECE_DIAMETER_M);
         (load, edge.wear_um() / 300.0, spindle_hz)
     });
-    for frame in 0..crate::block_frames(rate_hz) {
+    for frame in 0..block_frames(rate_hz) {
         let turns = TAU * (time_s + frame as f64 / rate_hz);
         match sensor {
             // The wear land rubs, which loads the passive and feed directions most.
@@ -111,5 +113,32 @@ pub fn sense(sensor: usize, edge: Option<&Edge>, time_s: f64, noise: &mut ChaCha
                 out.push((0.005 + 0.1 * load * (1.0 + 0.8 * worn) * burst) * normal(noise));
             }
         }
+    }
+}
+
+pub fn declare_sensors(paced: bool, host: &mut Host) {
+    for (name, channels, unit, rate_hz) in SENSORS {
+        let field = |name: &&str| Field::channel(name, unit, rate_hz.into(), block_frames(rate_hz.into()));
+        let port = Port::new(name, Kind::Samples, channels.iter().map(field).collect());
+        host.declare_output(&if paced { port.paced() } else { port });
+    }
+}
+
+/// Emits one block of every sensor, counted from `start_ns`. `samples` is room to work in.
+pub fn emit_block(
+    edge: Option<&Edge>,
+    start_ns: i64,
+    block: usize,
+    noise: &mut ChaCha8Rng,
+    samples: &mut Vec<f64>,
+    host: &mut Host,
+) {
+    let time_s = block as f64 * BLOCK_S;
+    for (sensor, (.., rate_hz)) in SENSORS.into_iter().enumerate() {
+        samples.clear();
+        sense(sensor, edge, time_s, noise, samples);
+        let (time_ns, index) =
+            (start_ns + nanoseconds(time_s), (block * block_frames(rate_hz.into())) as u64);
+        host.emit(sensor, &Message { time_ns, index, values: samples, ..Message::default() });
     }
 }

@@ -3,21 +3,23 @@
 mod controller;
 mod edge;
 mod life_tests;
+mod sensors;
 mod turret;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use flank_plugin_api::{Cell, Error, Field, Flow, Host, Kind, Message, Port, Result, Role, Setup, Stage};
+use flank_plugin_api::{Cell, Error, Flow, Host, Result, Role, Setup, Stage};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{BLOCK_S, block_frames, nanoseconds};
+use crate::BLOCK_S;
 use controller::Controller;
-use edge::{SENSORS, sense};
+use edge::{declare_sensors, emit_block};
+pub use sensors::SimulatedSensors;
 use turret::Turret;
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
@@ -56,6 +58,18 @@ pub struct Settings {
     history_edges: u32,
 }
 
+impl Tool {
+    /// `place` goes before its keys in a message.
+    fn check(&self, place: &str) -> Result<()> {
+        Error::unless_within(
+            &format!("{place}cutting_speed_m_min"),
+            self.cutting_speed_m_min,
+            100.0..=2000.0,
+        )?;
+        Error::unless_within(&format!("{place}feed_mm_rev"), self.feed_mm_rev, 0.01..=2.0)
+    }
+}
+
 impl Default for Settings {
     fn default() -> Self {
         Self {
@@ -85,11 +99,12 @@ impl Settings {
             return Err(Error::setting("tools", "the turret is empty; give it a tool"));
         }
         for (position, tool) in self.tools.iter().enumerate() {
-            let key = |name| format!("tools[{position}].{name}");
-            Error::unless_within(&key("cutting_speed_m_min"), tool.cutting_speed_m_min, 100.0..=800.0)?;
-            Error::unless_within(&key("feed_mm_rev"), tool.feed_mm_rev, 0.01..=2.0)?;
+            tool.check(&format!("tools[{position}]."))?;
             if tool.number == 0 || self.tools[..position].iter().any(|other| other.number == tool.number) {
-                return Err(Error::setting(&key("number"), "give each tool a number of its own, from 1"));
+                return Err(Error::setting(
+                    &format!("tools[{position}].number"),
+                    "give each tool a number of its own, from 1",
+                ));
             }
         }
         Error::unless_within("cut_s", self.cut_s, 1.0..=3600.0)?;
@@ -126,13 +141,7 @@ impl Stage for SimulatedLathe {
 
     fn create(settings: Settings, setup: &Setup, host: &mut Host) -> Result<Self> {
         settings.check()?;
-        for (name, channels, unit, rate_hz) in SENSORS {
-            let field =
-                |name: &&str| Field::channel(name, unit, rate_hz.into(), block_frames(rate_hz.into()));
-            host.declare_output(
-                &Port::new(name, Kind::Samples, channels.iter().map(field).collect()).paced(),
-            );
-        }
+        declare_sensors(true, host);
         Ok(Self {
             noise: ChaCha8Rng::seed_from_u64(settings.seed),
             settings,
@@ -146,17 +155,15 @@ impl Stage for SimulatedLathe {
         })
     }
 
-    fn start(&mut self, _host: &mut Host) -> Result<()> {
+    fn start(&mut self, host: &mut Host) -> Result<()> {
         let (settings, cell) = (&self.settings, &self.cell);
         if let Some(path) = &settings.history {
             let units_per_min =
                 60.0 / cell.age_unit.seconds().unwrap_or(settings.cut_blocks() as f64 * BLOCK_S);
-            return life_tests::write(
-                settings,
-                &cell.directory.join(path),
-                cell.wear_limit_um,
-                units_per_min,
-            );
+            let path = cell.directory.join(path);
+            life_tests::write(settings, &path, cell.wear_limit_um, units_per_min)?;
+            host.info(&format!("wrote the simulated history {}", path.display()));
+            return Ok(());
         }
         let address = settings.address;
         let taken =
@@ -195,14 +202,7 @@ impl Stage for SimulatedLathe {
         self.next_block = (self.next_block + period).max(now);
 
         let edge = if self.cutting { turret.cut() } else { None };
-        let time_s = self.blocks_sent as f64 * BLOCK_S;
-        for (sensor, (.., rate_hz)) in SENSORS.into_iter().enumerate() {
-            self.samples.clear();
-            sense(sensor, edge, time_s, &mut self.noise, &mut self.samples);
-            let (time_ns, index) =
-                (nanoseconds(time_s), (self.blocks_sent * block_frames(rate_hz.into())) as u64);
-            host.emit(sensor, &Message { time_ns, index, values: &self.samples, ..Message::default() });
-        }
+        emit_block(edge, 0, self.blocks_sent, &mut self.noise, &mut self.samples, host);
         (self.blocks_sent, self.blocks_left) = (self.blocks_sent + 1, self.blocks_left - 1);
         Ok(Flow::More)
     }

@@ -1,5 +1,9 @@
 //! The mailbox's fields, by their default wire addresses. docs/controllers.md gives their meanings.
 
+mod link;
+
+pub use link::{Conversion, Link, LinkError};
+
 // Written by the controller.
 pub const CNC_HEARTBEAT: u16 = 0;
 pub const ACTIVE_TOOL: u16 = 1;
@@ -27,11 +31,50 @@ pub const HEALTH: u16 = 25;
 pub const FITTED_ACK: u16 = 26;
 pub const STOP_TOOL: u16 = 27;
 
-/// One more than the last address.
-pub const SIZE: u16 = 28;
+/// Left out unless a config names it.
+pub const REQUEST_AXIS: u16 = 28;
 
-/// The `request_action` that retires a tool.
+/// One more than the last address.
+pub const SIZE: u16 = 29;
+
+pub const FIELDS: [(u16, &str); 24] = [
+    (CNC_HEARTBEAT, "cnc_heartbeat"),
+    (ACTIVE_TOOL, "active_tool"),
+    (CUTTING, "cutting"),
+    (CUTTING_SPEED, "cutting_speed"),
+    (ACK, "ack"),
+    (FITTED, "fitted"),
+    (FITTED_TOOL, "fitted_tool"),
+    (ACK_RESULT, "ack_result"),
+    (STOP_RESET, "stop_reset"),
+    (OPERATION, "operation"),
+    (FEED, "feed"),
+    (HEARTBEAT, "heartbeat"),
+    (REQUEST, "request"),
+    (REQUEST_ACTION, "request_action"),
+    (REQUEST_TOOL, "request_tool"),
+    (REQUEST_OFFSET, "request_offset"),
+    (STOP, "stop"),
+    (WARNING, "warning"),
+    (LIFE_LEFT, "life_left"),
+    (WEAR_UM, "wear_um"),
+    (HEALTH, "health"),
+    (FITTED_ACK, "fitted_ack"),
+    (STOP_TOOL, "stop_tool"),
+    (REQUEST_AXIS, "request_axis"),
+];
+
+pub fn name(field: u16) -> &'static str {
+    FIELDS.iter().find(|(other, _)| *other == field).map_or("", |(_, name)| name)
+}
+
+pub fn is_controller_s(field: u16) -> bool {
+    field < HEARTBEAT
+}
+
+/// The values of `request_action`.
 pub const REPLACE: u16 = 1;
+pub const SET_OFFSET: u16 = 2;
 /// The `request_offset` of 0 µm.
 pub const NO_OFFSET: u16 = 32768;
 /// `life_left` or `wear_um` that is not known.
