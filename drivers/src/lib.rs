@@ -1,5 +1,7 @@
 //! File formats and protocols, which know nothing of plugins. Internal to flank: any release may change this API.
 
+pub mod capture;
+pub mod encoding;
 pub mod history;
 pub mod lives;
 pub mod mailbox;
@@ -45,3 +47,11 @@ impl fmt::Display for FileError {
 }
 
 impl std::error::Error for FileError {}
+
+/// The host and the port of `host:port`.
+pub fn split_address(address: &str) -> Result<(&str, u16), String> {
+    let parts = address
+        .rsplit_once(':')
+        .and_then(|(host, port)| Some((host, port.parse().ok().filter(|_| !host.is_empty())?)));
+    parts.ok_or_else(|| format!("`{address}` is no address; write it like `127.0.0.1:502`"))
+}

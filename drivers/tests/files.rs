@@ -97,12 +97,85 @@ fn wear_is_not_even_parsed_unless_asked_for() {
     assert!(read.columns.is_empty() && read.rows.iter().all(|row| row.wear_um.is_none()));
 }
 
+/// In two segments.
+const LVM: &str = "LabVIEW Measurement\t\nDecimal_Separator\t,\n***End_of_Header***\t\n\nChannels\t2\nY_Unit_Label\tN\tN\n\
+    Delta_X\t4,0E-3\t4,0E-3\nX_Value\tx (N)\ty\tComment\n\t1,0\t2,0\tOK\n\t3\t4\n***Start_Special***\n\t7\t7\n\
+    ***End_Special***\nChannels\t2\nX_Value\tx (N)\ty\tComment\n\t5\t6\n";
+
+/// One segment with `x` and `y` as 16-bit numbers. `contents` are its further flags, and `index` each one's layout.
+fn tdms(contents: u32, index: fn(u32) -> Vec<u32>, values: [i16; 6]) -> Vec<u8> {
+    let ordered = |bytes: &[u8]| {
+        if contents & 64 == 0 { bytes.to_vec() } else { bytes.iter().rev().copied().collect() }
+    };
+    let word = |word: u32| ordered(&word.to_le_bytes());
+    let text = |text: &str| [word(text.len() as u32), text.into()].concat();
+    let channel = |name: &str, number: u32| {
+        let mut index = index(number);
+        // The count has 64 bits.
+        index.insert(if contents & 64 == 0 { 4 } else { 3 }, 0);
+        let step = [word(1), text("wf_increment"), word(10), ordered(&0.004_f64.to_le_bytes())].concat();
+        [text(&format!("/'g'/'{name}'")), index.into_iter().flat_map(word).collect(), step].concat()
+    };
+    let metadata = [word(2), channel("x", 0), channel("y", 1)].concat();
+    let sizes =
+        [metadata.len() + 12, metadata.len()].map(|size| ordered(&(size as u64).to_le_bytes())).concat();
+    let values = values.iter().flat_map(|value| ordered(&value.to_le_bytes())).collect();
+    [b"TDSm".into(), (contents | 14).to_le_bytes().into(), word(4713), sizes, metadata, values].concat()
+}
+
+fn tdms_layouts() -> [Vec<u8>; 5] {
+    [
+        tdms(0, |_| vec![20, 2, 1, 3], [1, 3, 5, 2, 4, 6]),
+        tdms(64, |_| vec![20, 2, 1, 3], [1, 3, 5, 2, 4, 6]),
+        tdms(32, |_| vec![20, 2, 1, 3], [1, 2, 3, 4, 5, 6]),
+        tdms(0, |_| vec![20, 2, 1, 1], [1, 2, 3, 4, 5, 6]),
+        tdms(
+            128,
+            |number| vec![0x1269, u32::MAX, 1, 3, 1, 3, 0, 2 - 2 * number, 0, 0, 1, 4],
+            [2, 1, 4, 3, 6, 5],
+        ),
+    ]
+}
+
+#[test]
+fn tdms_is_read_in_either_byte_order_and_in_every_layout() {
+    for (layout, bytes) in tdms_layouts().iter().enumerate() {
+        let (format, samples) = recording(bytes.repeat(2)).unwrap();
+        assert_eq!(
+            (format.rate_hz, samples),
+            (250.0, [1.0, 2.0, 3.0, 4.0, 5.0, 6.0].repeat(2)),
+            "layout {layout}"
+        );
+        assert!(recording(&bytes[..bytes.len() - 1]).unwrap_err().text.contains("ends within a segment"));
+    }
+    // A writer that crashed left its size unset, and half a value.
+    let mut bytes = tdms_layouts()[0].clone();
+    bytes[12..20].fill(0xFF);
+    assert_eq!(
+        format!("{:?}", recording(&bytes[..bytes.len() - 1]).unwrap().1),
+        "[1.0, 2.0, 3.0, 4.0, 5.0, NaN]"
+    );
+}
+
+#[test]
+fn a_header_s_claims_size_nothing() {
+    assert_eq!(recording(tdms(0, |_| vec![20, 2, 1, u32::MAX], [1; 6])).unwrap().1, [1.0; 6]);
+    let mut wav = integer_wav(16);
+    wav[22..24].fill(0xFF);
+    assert!(recording(wav).unwrap_err().text.contains("65535 channels, and a recording may have 1 to 256"));
+    assert!(recording(format!("{}1\n", "1,".repeat(300))).unwrap_err().text.contains("301 channels"));
+}
+
 #[test]
 fn a_text_recording_takes_its_rate_from_the_time_column() {
     for text in [
         "time_s,x,y\n0,1,2\n0.004,3,4\n0.008,5,6\n",
         "Run 7\nx [N];Time (ms);y\n1;100,0;2\n3;104,0;4\n5;108,0;6\n",
         "Time,x,y\nms,N,N\n0,1,2\n4,3,4\n8,5,6\n",
+        "  time   x   y\n 0.000   1   2\n 0.004   3   4 \n 0.008   5   6\n",
+        "DynoWare,Version 2.6\nPath:,C:\\cuts\nSampling rate [Hz]:,250\nComments:,\nTime,x,y\ns,N,N\n0,1,2\n0,3,4\n0.01,5,6\n",
+        "Sampling rate [Hz]:;250,0\nCycles:;1\nx;y\n1,0;2\n3;4\n5;6\n",
+        LVM,
     ] {
         let (format, samples) = recording(text).unwrap();
         assert_eq!(
@@ -121,7 +194,9 @@ fn a_bad_text_recording_is_refused() {
         ("t,x\n0,oops\n1,1\n", Some(2), "`oops` is not a number"),
         ("t,x\n0,1,5\n", Some(2), "both separator and decimal mark"),
         ("", None, "no row of numbers"),
-        ("TDSm\u{e}\0\0\0", None, "not a text table"),
+        ("t,x\n0x,1\n1,1\n", Some(2), "`0x` is not a number"),
+        (&LVM.replace("2\nX_Value\tx", "2\nX_Value\tz"), Some(15), "the channels or their rate change"),
+        ("PK\u{3}\u{4}\0\0", None, "not a text table"),
     ] {
         let error = recording(text).unwrap_err();
         assert!(error.line == line && error.text.contains(expected), "{text:?} gave {error}");
@@ -165,11 +240,15 @@ fn a_cut_off_wav_is_refused() {
 fn mutated_files_are_read_whole_or_refused() {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let (mut read, mut refused) = (0, 0);
-    for original in [CLEAN.into(), b"t,x\n0,1\n1,2\n2,3\n".to_vec(), integer_wav(16), integer_wav(24)] {
+    let texts =
+        [CLEAN, "t,x\n0,1\n1,2\n2,3\n", LVM, "Sampling rate [Hz]:,9\nx,y\nN,N\n1,2\n", "t  x\n0  1\n1  2\n"]
+            .map(Vec::from);
+    for original in texts.into_iter().chain([integer_wav(16), integer_wav(24)]).chain(tdms_layouts()) {
         for _ in 0..500 {
             let mut bytes: Vec<u8> = original.clone();
             for _ in 0..random.random_range(1..4) {
-                bytes[random.random_range(0..original.len())] = random.random();
+                bytes[random.random_range(0..original.len())] =
+                    [random.random(), 0, 0xFF][random.random_range(0..3)];
             }
             bytes.truncate(random.random_range(0..4 * original.len()));
             if let Ok(history) = history(&bytes) {

@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use flank_plugin_api::hosting::Instance;
 use flank_plugin_api::{Action, Decision, Error, Flags, Message, OwnedMessage, Role};
 
 use crate::failure::Result;
 use crate::graph::Graph;
+use crate::instance::Instance;
 use crate::journal::Journal;
 use crate::log::{Log, Print};
 use crate::models::Models;
@@ -92,8 +92,8 @@ impl<'a> Edges<'a> {
         for (index, node) in graph.with_role(Role::Model) {
             let log = &mut Log { stage: &node.name, print: self.print };
             let blueprint = self.models.blueprint(node, graph.config.tool(edge.tool));
-            let mut instance = Instance::create(node.plugin, &blueprint, log)
-                .map_err(|error| graph.failure(index, &error))?;
+            let mut instance =
+                Instance::another(node, &blueprint, log).map_err(|error| graph.failure(index, &error))?;
             resume(graph, self.journal, index, Some(edge), &mut instance, log)?;
             stages.push((index, instance));
         }

@@ -3,11 +3,12 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use flank_plugin_api::hosting::{Blueprint, Instance, Services};
+use flank_plugin_api::hosting::{Blueprint, Services};
 use flank_plugin_api::{Error, OwnedMessage, Role, TrainingEdge};
 
 use crate::failure::{Failure, Result};
 use crate::graph::{Graph, Node};
+use crate::instance::Instance;
 use crate::log::{Log, Print, Silent};
 use crate::models::Models;
 use crate::observation::Observation;
@@ -152,7 +153,7 @@ pub fn answer(
     blueprint: &Blueprint,
     observations: &mut [Observation],
 ) -> Result<(), Error> {
-    let mut instance = Instance::create(graph.nodes[node].plugin, blueprint, &mut Silent)?;
+    let mut instance = Instance::another(&graph.nodes[node], blueprint, &mut Silent)?;
     instance.start(&mut Silent)?;
     observations
         .iter_mut()

@@ -10,6 +10,7 @@ use flank_plugin_api::hosting::Plugin;
 
 use crate::config::nearest;
 use crate::failure::{Failure, Result};
+use crate::isolation::Origin;
 use crate::{log, standard};
 
 /// Each plugin, with its library's file unless it is linked in.
@@ -35,6 +36,16 @@ impl Catalogue {
             }
         }
         Ok(Self(plugins))
+    }
+
+    pub fn origin(&self, plugin: Plugin) -> Origin {
+        Origin {
+            library: self
+                .0
+                .iter()
+                .find(|(other, _)| other.name == plugin.name)
+                .and_then(|(_, file)| file.clone()),
+        }
     }
 
     pub fn find(&self, name: &str) -> Result<Plugin, String> {
@@ -67,7 +78,7 @@ fn libraries(folders: &[PathBuf]) -> Result<Vec<PathBuf>, FileError> {
     Ok(paths)
 }
 
-fn open(path: &Path) -> Result<Vec<Plugin>, String> {
+pub fn open(path: &Path) -> Result<Vec<Plugin>, String> {
     // SAFETY: opening a library runs its code, which the user has chosen to trust by naming its folder.
     let library = unsafe { libloading::Library::new(path) }.map_err(|error| {
         let cause = std::error::Error::source(&error).map_or(error.to_string(), ToString::to_string);

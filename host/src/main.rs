@@ -2,11 +2,14 @@
 
 mod commands;
 mod config;
+mod conformance;
 mod edges;
 mod evaluation;
 mod failure;
 mod fitting;
 mod graph;
+mod instance;
+mod isolation;
 mod journal;
 mod live;
 mod loader;

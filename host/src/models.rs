@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use flank_drivers::FileError;
-use flank_plugin_api::hosting::{Blueprint, Instance};
+use flank_plugin_api::hosting::Blueprint;
 use flank_plugin_api::{AgeUnit, Error, Role};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -13,6 +13,7 @@ use serde_json::value::RawValue;
 use crate::config::Tool;
 use crate::failure::{Failure, Result};
 use crate::graph::{Graph, Node, stage_problem};
+use crate::instance::Instance;
 use crate::log::{self, Silent};
 
 const VERSION: u32 = 1;
@@ -124,7 +125,8 @@ impl Models {
         {
             for (_, node) in graph.with_role(Role::Model).filter(|(_, node)| node.plugin.learns()) {
                 let blueprint = self.blueprint(node, tool);
-                let fault = match Instance::create(node.plugin, &blueprint, &mut Silent) {
+                let fault = match Instance::create(node.plugin, node.origin.as_ref(), &blueprint, &mut Silent)
+                {
                     _ if blueprint.model.is_none() => {
                         format!("{file} has no `{}` model for it; fit again", node.plugin.name)
                     }

@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
-use flank_plugin_api::hosting::{Instance, Services};
+use flank_plugin_api::hosting::Services;
 use flank_plugin_api::{Error, Flags, Message, OwnedMessage};
 
 use crate::graph::{Graph, Node, Tap};
+use crate::instance::Instance;
 
 /// The names and units of the conditions in a live run. The last is the most age that the edge may have cut unseen.
 pub const CONDITIONS: [(&str, &str); 4] =
@@ -73,6 +74,11 @@ impl Observation {
         let question = self.message_for(&graph.nodes[node]);
         let mut listener = Listener { answers: Vec::new(), log };
         instance.push(0, &question.view(), &mut listener)?;
+        // The stages after an isolated one that has failed take its answer for unknown.
+        if listener.answers.len() != 1 && matches!(instance, Instance::Apart(_)) {
+            self.flags |= Flags::SENSOR_BAD;
+            return Ok(());
+        }
         let [answer] = <[OwnedMessage; 1]>::try_from(listener.answers).map_err(|answers| {
             Error::failed(format!(
                 "the plugin answered an observation with {} messages, not one",

@@ -6,11 +6,12 @@ use std::time::Duration;
 
 use flank_drivers::FileError;
 use flank_math::stats::median;
-use flank_plugin_api::hosting::{Instance, Services};
+use flank_plugin_api::hosting::Services;
 use flank_plugin_api::{Error, Flags, Flow, Message, OwnedMessage, Role};
 
 use crate::failure::{Failure, Result};
 use crate::graph::{Graph, History, Instances, Tap};
+use crate::instance::Instance;
 use crate::log;
 use crate::observation::{Edge, Observation};
 use crate::standard::HISTORY_ROWS;

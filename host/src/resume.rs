@@ -1,10 +1,11 @@
 //! Starts stages where the journal left off.
 
 use flank_plugin_api::Role;
-use flank_plugin_api::hosting::{Instance, Services};
+use flank_plugin_api::hosting::Services;
 
 use crate::failure::{Failure, Result};
 use crate::graph::Graph;
+use crate::instance::Instance;
 use crate::journal::Journal;
 use crate::observation::Edge;
 

@@ -46,13 +46,13 @@ typedef uint32_t flank_status;
 #define FLANK_ROLE_SIGNAL 2
 /* A model is written for one cutting edge: the host keeps a stage for each. It is pushed once per
  * observation, on input 0, with the values of all its inputs one after the other, and their texts a line
- * each. Its last input is a record of the cutting conditions, added by the host. It answers with one message
- * on its only output, and the host fills in that message's time, tool, edge and age. */
+ * each. Its last input is a record of the cutting conditions, added by the host: find its fields by name.
+ * It answers with one message on its only output, and the host fills in its time, tool, edge and age. */
 #define FLANK_ROLE_MODEL 3
 /* A controller is pushed decisions and polled for machine state. It is not polled while another stage hangs,
  * so it should advance its heartbeat in poll alone. If the cell's `shadow` is true, it must write nothing. */
 #define FLANK_ROLE_CONTROLLER 4
-/* A sink is pushed messages and has no outputs. */
+/* A sink is pushed messages and has no outputs. While idle it is polled, until it returns FLANK_FINISHED. */
 #define FLANK_ROLE_SINK 5
 
 /* One field per channel, all at one rate. values holds whole frames, channels interleaved. time_ns and
@@ -78,6 +78,7 @@ typedef uint32_t flank_status;
 #define FLANK_MACHINE_FITTED 5      /* a new number when a fresh edge is fitted, until it is journalled */
 #define FLANK_MACHINE_FITTED_TOOL 6 /* the tool that got it */
 #define FLANK_MACHINE_PENDING 7     /* requests that the controller has yet to answer */
+#define FLANK_MACHINE_STOP_TOOL 8   /* while a stop is latched, the tool that it is about */
 
 #define FLANK_FORECAST_WEAR_UM 0
 #define FLANK_FORECAST_WEAR_SD_UM 1
@@ -106,6 +107,7 @@ typedef uint32_t flank_status;
 #define FLANK_MESSAGE_SENSOR_BAD 4       /* a channel behind these values is lost or implausible */
 #define FLANK_MESSAGE_REPEATED 8         /* a decision from the journal, sent again after a restart */
 #define FLANK_MESSAGE_JOURNAL_FAILING 16 /* this decision could not be journalled */
+#define FLANK_MESSAGE_CLEARS_STOP 32     /* no decision about an edge: the operator has cleared the stop */
 
 #define FLANK_LOG_INFO 1
 #define FLANK_LOG_WARNING 2
@@ -165,8 +167,8 @@ typedef struct {
     void (*fail)(void *context, flank_str key, flank_str text);
     /* The cell's clock, which never runs backwards. */
     int64_t (*now_ns)(void *context);
-    /* In schema, fit and save: hands over the result. In a controller's push and poll: commits the stage's
-     * state to the journal before it returns, and gives FLANK_FAILED if it could not. */
+    /* In schema, fit and save: hands over the result. In push and poll of a stage that is no model:
+     * commits its state to the journal before it returns, and gives FLANK_FAILED if it could not. */
     flank_status (*store)(void *context, flank_str json);
     /* A table of the host's, or NULL. Version 1.0 defines none. */
     const void *(*extension)(void *context, flank_str name);

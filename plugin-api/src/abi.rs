@@ -40,6 +40,7 @@ pub const MESSAGE_AGE_UNKNOWN: u32 = 2;
 pub const MESSAGE_SENSOR_BAD: u32 = 4;
 pub const MESSAGE_REPEATED: u32 = 8;
 pub const MESSAGE_JOURNAL_FAILING: u32 = 16;
+pub const MESSAGE_CLEARS_STOP: u32 = 32;
 
 pub const LOG_INFO: u32 = 1;
 pub const LOG_WARNING: u32 = 2;

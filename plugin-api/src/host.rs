@@ -42,8 +42,8 @@ impl<'a> Host<'a> {
         unsafe { (self.table.now_ns)(self.table.context) }
     }
 
-    /// In `fit` and `save`, hands over the result. In a controller's `push` and `poll`, commits its state
-    /// to the journal before returning. `Ok(false)` means that the journal is failing.
+    /// In `fit` and `save`, hands over the result. In `push` and `poll` of a stage that is no model, commits its
+    /// state to the journal before returning. `Ok(false)` means that the journal is failing.
     pub fn store<T: Versioned>(&mut self, data: &T) -> Result<bool> {
         Ok(self.store_json(&stored::to_json(data)?))
     }

@@ -10,7 +10,9 @@ use crate::{Field, Kind, known};
 pub(crate) fn fields(kind: Kind) -> Option<Vec<Field>> {
     let named = |names: &str| names.split(' ').map(|name| Field::value(name, "")).collect::<Vec<_>>();
     match kind {
-        Kind::Machine => Some(named("tool cutting cutting_speed feed operation fitted fitted_tool pending")),
+        Kind::Machine => {
+            Some(named("tool cutting cutting_speed feed operation fitted fitted_tool pending stop_tool"))
+        }
         Kind::Forecast => {
             let life = Field::channel("life", "", 0.0, Forecast::QUANTILES);
             Some([named("wear_um wear_sd_um age_only worn"), vec![life]].concat())
@@ -50,6 +52,8 @@ pub struct Machine {
     pub fitted_tool: Option<u32>,
     /// Requests that the controller has yet to answer.
     pub pending: Option<u32>,
+    /// While a stop is latched, the tool that it is about.
+    pub stop_tool: Option<u32>,
 }
 
 impl Machine {
@@ -65,6 +69,7 @@ impl Machine {
             fitted: whole(5),
             fitted_tool: whole(6),
             pending: whole(7),
+            stop_tool: whole(8),
         }
     }
 
@@ -79,6 +84,7 @@ impl Machine {
             or_nan(self.fitted),
             or_nan(self.fitted_tool),
             or_nan(self.pending),
+            or_nan(self.stop_tool),
         ]
     }
 }

@@ -25,6 +25,9 @@ impl Flags {
     /// This decision could not be journalled.
     pub const JOURNAL_FAILING: Self = Self(abi::MESSAGE_JOURNAL_FAILING);
 
+    /// No decision about an edge, but the operator's word that the stop is cleared.
+    pub const CLEARS_STOP: Self = Self(abi::MESSAGE_CLEARS_STOP);
+
     /// Whether every mark of `other` is set.
     pub fn contains(self, other: Self) -> bool {
         self.0 & other.0 == other.0

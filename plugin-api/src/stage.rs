@@ -42,7 +42,7 @@ pub trait Stage: Sized + Send + 'static {
         Ok(())
     }
 
-    /// For sources and controllers: emits what is ready, and waits about `wait` at most for more.
+    /// For sources, controllers and idle sinks: emits what is ready, and waits about `wait` at most for more.
     fn poll(&mut self, _wait: Duration, _host: &mut Host) -> Result<Flow> {
         Ok(Flow::Finished)
     }

@@ -38,7 +38,7 @@ fn the_header_and_the_rust_types_agree() {
     constants!(checks: ABI_MAJOR ABI_MINOR OK FINISHED BAD_INPUT FAILED PORT_PACED LOG_INFO LOG_WARNING);
     constants!(checks: ROLE_SOURCE ROLE_SIGNAL ROLE_MODEL ROLE_CONTROLLER ROLE_SINK);
     constants!(checks: KIND_SAMPLES KIND_WINDOW KIND_MACHINE KIND_RECORD KIND_FORECAST KIND_DECISION);
-    constants!(checks: MESSAGE_GAP MESSAGE_AGE_UNKNOWN MESSAGE_SENSOR_BAD MESSAGE_REPEATED MESSAGE_JOURNAL_FAILING);
+    constants!(checks: MESSAGE_GAP MESSAGE_AGE_UNKNOWN MESSAGE_SENSOR_BAD MESSAGE_REPEATED MESSAGE_JOURNAL_FAILING MESSAGE_CLEARS_STOP);
     checks.push(("FLANK_FORECAST_QUANTILES".into(), Forecast::QUANTILES));
     for (prefix, kind) in
         [("MACHINE", Kind::Machine), ("FORECAST", Kind::Forecast), ("DECISION", Kind::Decision)]
@@ -64,7 +64,7 @@ fn the_header_and_the_rust_types_agree() {
 
 #[test]
 fn the_typed_views_read_and_write_the_fields_in_the_header_s_order() {
-    let values = [3.0, 1.0, 250.0, 0.2, 40.0, 7.0, 11.0, 2.0];
+    let values = [3.0, 1.0, 250.0, 0.2, 40.0, 7.0, 11.0, 2.0, 5.0];
     let machine = Machine::read(&values);
     assert_eq!((machine.tool, machine.cutting, machine.operation), (Some(3), Some(true), Some(40)));
     assert_eq!((machine.cutting_speed, machine.feed), (Some(250.0), Some(0.2)));

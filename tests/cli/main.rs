@@ -8,4 +8,5 @@ mod features;
 mod histories;
 mod live;
 mod methods;
+mod plugins;
 mod stored;

@@ -238,3 +238,13 @@ pub fn split(set: &str, left_out: &str) -> Folder {
     }
     folder
 }
+
+/// For a plugin that `flank plugin new hum` wrote, once it is built.
+pub fn assert_passes_checks_and_feeds_a_cell(folder: &Folder, library: &str) {
+    let checks = folder.flank(&format!("plugin check {library} --json")).ok().lines();
+    assert!(checks.len() == 6 && checks.iter().all(|check| check["passed"] == true));
+    let mut flank = folder.start("run hum/cell.toml --set sensor.frequency_hz=80");
+    flank.wait_for("signal.rms");
+    let centroid = number(&flank.signal("TERM").ok().lines()[0]["values"]["signal.frequency_centroid"]);
+    assert!((centroid - 80.0).abs() < 0.01, "{centroid}");
+}

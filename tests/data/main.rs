@@ -4,5 +4,6 @@
 mod common;
 
 mod features;
+mod lathe_cut;
 mod scores;
 mod wear;

@@ -1,4 +1,4 @@
-//! Guards the figures in docs/models.md, which `--nocapture` prints.
+//! Guards the figures in docs/figures.md, which `--nocapture` prints.
 
 use serde_json::Value;
 
@@ -20,8 +20,8 @@ fn the_shipped_configs_keep_their_accuracy() {
     // The most wear error, life error and overruns, and the least coverage and life used.
     let bounds = [
         ("turning", [34.0, 0.07, 0.0, 0.85, 0.9]),
-        ("phm2010", [12.0, 0.08, 0.0, 0.9, 0.83]),
-        ("nasa-milling", [68.0, 0.14, 1.0, 0.65, 0.8]),
+        ("phm2010", [12.0, 0.08, 0.0, 0.9, 0.85]),
+        ("nasa-milling", [48.0, 0.11, 1.0, 0.85, 0.85]),
     ];
     for (set, [wear, life, overruns, coverage, used]) in bounds {
         let scores = evaluate(set, set, "");
@@ -31,6 +31,19 @@ fn the_shipped_configs_keep_their_accuracy() {
             "{set}"
         );
         assert!(figure("coverage") >= coverage && figure("life_used") >= used, "{set}");
+    }
+}
+
+#[test]
+fn on_the_nasa_recordings_it_beats_a_model_of_age_and_cutting_conditions() {
+    let script = Process::start(
+        python().arg(root().join("tests/data/age_baseline.py")).arg(data().join("nasa-milling/history.csv")),
+    );
+    let (baseline, scores) =
+        (script.wait().ok().lines().remove(0), evaluate("nasa-milling", "nasa-milling", ""));
+    println!("age and conditions {baseline}");
+    for figure in ["wear_error_um", "life_error"] {
+        assert!(number(&scores[1][figure]) < number(&baseline[figure]), "{figure}");
     }
 }
 

@@ -7,6 +7,7 @@ mod faults;
 mod linuxcnc;
 mod modbus;
 mod opcua;
+mod recordings;
 mod survival;
 
 use common::*;

@@ -23,7 +23,7 @@ fn library(name: &str) -> String {
 
 #[test]
 fn a_host_without_bundled_plugins_loads_them_and_prints_the_same() {
-    let built = cargo(&root(), "unbundled", "build --locked --workspace --no-default-features");
+    let built = cargo(&root(), "unbundled", "build --locked --no-default-features");
     let folder = split("nasa-milling", "case2");
     std::fs::create_dir(folder.path("plugins")).unwrap();
     for name in ["flank_plugin_sensors", "flank_plugin_models", "flank_plugin_actuators"].map(library) {
@@ -107,4 +107,38 @@ fn a_faulty_plugin_gives_a_clear_error_and_no_crash() {
 
     folder.write(&format!("plugins/{file}"), "no library");
     folder.flank(list).ends(2, &[&file, "cannot load it"]);
+}
+
+#[test]
+fn a_new_rust_plugin_builds_passes_its_checks_and_feeds_a_cell() {
+    let folder = Folder::new();
+    folder.flank("plugin new hum --lang rust").ok();
+    let built = cargo(&folder.path("hum"), "third-party", "build");
+    std::fs::create_dir_all(folder.path("hum/target/release")).unwrap();
+    let library = format!("hum/target/release/{}", library("hum"));
+    std::fs::copy(built.join(Path::new(&library).file_name().unwrap()), folder.path(&library)).unwrap();
+    assert_passes_checks_and_feeds_a_cell(&folder, &library);
+}
+
+/// ALSA's `file` device plays a file in place of a card, as fast as it is read.
+#[test]
+fn the_sound_card_plugin_captures_through_alsa() {
+    let (built, folder) =
+        (cargo(&root(), "unbundled", "build --locked --package flank-sound-card"), Folder::new());
+    std::fs::copy(built.join(library("flank_plugin_sound_card")), folder.path("card.so")).unwrap();
+    folder.write("card.raw", [1_i32 << 30, -1 << 29].map(i32::to_le_bytes).concat().repeat(480_000));
+    let device = r#"pcm.daq { type file; slave.pcm null; file "/dev/null"; infile "card.raw"; format raw; hint.description "DAQ" }"#;
+    folder.write(".asoundrc", device);
+    let stage = r#"{ plugin = "sound-card", device = "daq", channels = ["a", "b"], rate_hz = 48000, full_scale_v = 10 }"#;
+    folder.write(
+        "cell.toml",
+        format!("cell = {{ age_unit = \"s\", wear_limit_um = 300, horizon = 1 }}\nstages.card = {stage}"),
+    );
+    let flank = |arguments: &str| {
+        let (home, program) = (folder.path(""), env!("CARGO_BIN_EXE_flank"));
+        folder.start_program("env", &format!("HOME={} {program} {arguments} --plugins .", home.display()))
+    };
+    let shown = flank("check cell.toml --connect").wait().ok().out;
+    assert!(shown.contains("begins with a 5.0000 V, b -2.5000 V"), "{shown}");
+    flank("run cell.toml --set card.device=other").wait_for("there is no such device");
 }

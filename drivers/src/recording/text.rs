@@ -1,9 +1,10 @@
-//! Recordings as text tables: a column for each channel, and perhaps one for time.
+//! Recordings as text tables: a column for each channel, and perhaps one for time. Kistler DynoWare's
+//! exports are such tables, under rows of `key:,value`.
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
-use super::{Frames, Opened, check_channel_count};
+use super::{Frames, Opened, check_channel_count, rounded_rate};
 use crate::FileError;
 use crate::table::{Cell, Heading, Numbers, Table};
 
@@ -30,9 +31,10 @@ struct Text {
     ahead: VecDeque<f64>,
 }
 
-pub(super) fn open(path: &Path) -> Result<Opened, FileError> {
-    let mut table = Table::open(path)?;
-    let headings = find_headings(&mut table, path)?;
+/// The table is at its first row.
+pub(super) fn open(mut table: Table, path: &Path) -> Result<Opened, FileError> {
+    let mut stated_hz = None;
+    let headings = find_headings(&mut table, path, &mut stated_hz)?;
     let time = headings.iter().enumerate().find_map(|(column, heading)| {
         Some((column, ["time", "t"].into_iter().find_map(|name| heading.unit_of(name, &["s", "ms", "us"]))?))
     });
@@ -66,21 +68,41 @@ pub(super) fn open(path: &Path) -> Result<Opened, FileError> {
         at_row: true,
         ahead: VecDeque::new(),
     };
-    Ok(Opened { channels: names, rate_hz: text.measure_rate()?, frames: Box::new(text) })
+    Ok(Opened {
+        channels: names,
+        rate_hz: stated_hz.or(text.measure_rate()?),
+        note: None,
+        frames: Box::new(text),
+    })
 }
 
 /// Reads up to the first row of numbers. The row before it names the columns, or gives their units if the
 /// row before that is as full.
-fn find_headings(table: &mut Table, path: &Path) -> Result<Vec<Heading>, FileError> {
+fn find_headings(
+    table: &mut Table,
+    path: &Path,
+    stated_hz: &mut Option<f64>,
+) -> Result<Vec<Heading>, FileError> {
     let (mut earlier, mut last) = (Vec::new(), Vec::<Heading>::new());
-    for _ in 0..MAX_TITLE_ROWS {
-        if !table.advance()? {
+    for row in 0..MAX_TITLE_ROWS {
+        if (row > 0 && !table.advance()?) || table.width() == 0 {
             break;
+        }
+        if let Some(key) = table.cell(0).strip_suffix(':').map(Heading::parse) {
+            if key.is("sampling_rate") && key.unit.eq_ignore_ascii_case("hz") {
+                let Cell::Number(rate_hz) = table.numbers().read(&table.cell(1)) else {
+                    return Err(table.error("the sampling rate is not a number; correct it"));
+                };
+                *stated_hz = Some(rate_hz);
+            }
+            last.clear();
+            continue;
         }
         let is_text = |column: usize| matches!(table.numbers().read(&table.cell(column)), Cell::Text(_));
         // A slip in the first row of numbers must be reported, not taken for a header.
         let texts = (0..table.width()).filter(|column| is_text(*column)).count();
-        if texts > 0 && (last.is_empty() || is_text(0) || 2 * texts > table.width()) {
+        let is_word = is_text(0) && !table.cell(0).starts_with(|c: char| c.is_ascii_digit());
+        if texts > 0 && (last.is_empty() || is_word || 2 * texts > table.width()) {
             earlier = std::mem::replace(&mut last, table.headings());
         } else if last.is_empty() {
             return Ok(vec![Heading::default(); table.width()]);
@@ -97,7 +119,7 @@ fn find_headings(table: &mut Table, path: &Path) -> Result<Vec<Heading>, FileErr
     }
     Err(FileError::new(
         path,
-        "it has no row of numbers; a recording is a WAV file, or a table with a column per channel",
+        "it has no row of numbers; a recording is a WAV, TDMS or LVM file, or a table with a column per channel",
     ))
 }
 
@@ -149,8 +171,7 @@ impl Text {
         if let Some((_, line)) = steps().find(|(step, _)| *step > self.longest_step_s) {
             return Err(self.uneven(line));
         }
-        // Six digits, so that 1 / 0.004 s is 250 Hz exactly.
-        Ok(format!("{:.5e}", (times.len() - 1) as f64 / moves.iter().sum::<f64>()).parse().ok())
+        Ok(rounded_rate((times.len() - 1) as f64 / moves.iter().sum::<f64>()))
     }
 }
 

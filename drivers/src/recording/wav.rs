@@ -50,6 +50,7 @@ pub(super) fn open(path: &Path) -> Result<Opened, FileError> {
     Ok(Opened {
         channels: vec![Heading::default(); channels],
         rate_hz: Some(u32::from_le_bytes([format[4], format[5], format[6], format[7]]).into()),
+        note: None,
         frames: Box::new(Wav {
             path: path.to_owned(),
             data,

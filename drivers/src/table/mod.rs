@@ -39,7 +39,10 @@ impl Table {
             return Err(FileError::new(path, "it is not a text table; save it as CSV"));
         }
         let separator = separator(&head);
-        let reader = csv_reader(separator, Box::new(Cursor::new(head).chain(text)) as Box<dyn Read + Send>);
+        let text = Cursor::new(head).chain(text);
+        let text: Box<dyn Read + Send> =
+            if separator == b' ' { Box::new(text::Aligned::new(text)) } else { Box::new(text) };
+        let reader = csv_reader(separator, text);
         Ok(Self { path: path.to_owned(), reader, separator, row: csv::ByteRecord::new() })
     }
 
@@ -134,12 +137,12 @@ fn csv_reader<R: Read>(separator: u8, text: R) -> csv::Reader<R> {
     csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text)
 }
 
-/// Commas also occur inside numbers, so any other separator that splits most rows wins.
+/// Commas also occur inside numbers, so any other separator that splits most rows wins. Spaces come last.
 fn separator(head: &[u8]) -> u8 {
     let splits_most_rows = |separator: &u8| {
         let widths: Vec<usize> =
             csv_reader(*separator, head).byte_records().flatten().map(|row| row.len()).collect();
         2 * widths.iter().filter(|width| **width > 1).count() > widths.len()
     };
-    [b'\t', b';', b'|'].into_iter().find(splits_most_rows).unwrap_or(b',')
+    [b'\t', b';', b'|', b',', b' '].into_iter().find(splits_most_rows).unwrap_or(b',')
 }

@@ -43,22 +43,56 @@ struct Lines<R> {
 
 impl<R: Read> Read for Lines<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            let (read, mut kept) = (self.text.read(buffer)?, 0);
-            for index in 0..read {
-                let byte = buffer[index];
-                if !(std::mem::replace(&mut self.after_return, byte == b'\r') && byte == b'\n') {
-                    buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
-                    self.line_bytes = if buffer[kept] == b'\n' { 0 } else { self.line_bytes + 1 };
-                    kept += 1;
-                }
+        let read = read_edited(&mut self.text, buffer, |byte| {
+            let after_return = std::mem::replace(&mut self.after_return, byte == b'\r');
+            let ends_line = matches!(byte, b'\r' | b'\n');
+            self.line_bytes = if ends_line { 0 } else { self.line_bytes + 1 };
+            (!after_return || byte != b'\n').then_some(if ends_line { b'\n' } else { byte })
+        });
+        if self.line_bytes > MAX_LINE_BYTES {
+            return Err(io::Error::other("a line is longer than the limit of 4 MiB"));
+        }
+        read
+    }
+}
+
+/// Columns that are aligned with spaces, with one space between them and none before.
+pub struct Aligned<R> {
+    text: R,
+    previous: u8,
+}
+
+impl<R> Aligned<R> {
+    pub fn new(text: R) -> Self {
+        Self { text, previous: b'\n' }
+    }
+}
+
+impl<R: Read> Read for Aligned<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        read_edited(&mut self.text, buffer, |byte| {
+            let previous = std::mem::replace(&mut self.previous, byte);
+            (byte != b' ' || !matches!(previous, b' ' | b'\n')).then_some(byte)
+        })
+    }
+}
+
+/// Reads, and passes each byte through `edit`, which may drop it.
+fn read_edited(
+    text: &mut impl Read,
+    buffer: &mut [u8],
+    mut edit: impl FnMut(u8) -> Option<u8>,
+) -> io::Result<usize> {
+    loop {
+        let (read, mut kept) = (text.read(buffer)?, 0);
+        for index in 0..read {
+            if let Some(byte) = edit(buffer[index]) {
+                buffer[kept] = byte;
+                kept += 1;
             }
-            if self.line_bytes > MAX_LINE_BYTES {
-                return Err(io::Error::other("a line is longer than the limit of 4 MiB"));
-            }
-            if kept > 0 || read == 0 {
-                return Ok(kept);
-            }
+        }
+        if kept > 0 || read == 0 {
+            return Ok(kept);
         }
     }
 }

@@ -1,13 +1,14 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use flank_plugin_api::hosting::{Instance, Services};
+use flank_plugin_api::hosting::Services;
 use flank_plugin_api::{Error, Flow, Message, Role};
 use serde_json::json;
 
 use super::{ConfigFile, Options, Purpose};
 use crate::failure::{Failure, Result};
 use crate::graph::{Graph, Instances};
+use crate::instance::Instance;
 use crate::models::Models;
 
 /// A source has this long to give its first message.

@@ -44,12 +44,7 @@ impl Demo {
         let scratch = tempfile::tempdir()
             .map_err(|error| Failure::failed(format!("cannot make a temporary folder: {error}")))?;
         let folder = self.keep.as_deref().unwrap_or(scratch.path());
-        if std::fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some()) {
-            return Err(Failure::bad_input(format!(
-                "{}: it is not empty; name a new folder",
-                folder.display()
-            )));
-        }
+        super::require_new_folder(folder)?;
         let config = folder.join("simulated-lathe.toml");
         let written = std::fs::create_dir_all(folder).and_then(|()| std::fs::write(&config, CONFIG));
         written.map_err(|error| Failure::bad_input(format!("cannot write {}: {error}", config.display())))?;

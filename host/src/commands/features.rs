@@ -14,7 +14,7 @@ const MAX_SAMPLES: usize = 1 << 27;
 
 #[derive(clap::Args)]
 pub struct Features {
-    /// A WAV file, or a table with a column for each channel
+    /// A WAV, TDMS or LVM file, or a table with a column for each channel
     file: PathBuf,
     /// The length of each window [default: the whole file]
     #[arg(long, value_name = "SAMPLES")]
@@ -30,7 +30,8 @@ pub struct Features {
 impl Features {
     pub fn execute(self, options: &Options) -> Result<()> {
         let mut recording = Recording::open(&self.file, self.rate_hz)?;
-        let (format, mut frames) = (recording.format.clone(), Vec::new());
+        recording.note.iter().for_each(|note| crate::log::print(&format!("warning: {note}")));
+        let (format, mut channels) = (recording.format.clone(), Vec::new());
         let (count, least) = (format.channels.len(), shortest_window(self.levels));
         let refuse = |text: String| Failure::from(FileError::new(&self.file, text));
         let too_long =
@@ -38,7 +39,8 @@ impl Features {
         if self.window.is_some_and(|window| window > MAX_SAMPLES / count) {
             return Err(too_long());
         }
-        let read = recording.read(self.window.unwrap_or(MAX_SAMPLES / count + 1), &mut frames)?;
+        let mut read =
+            recording.read_channels(self.window.unwrap_or(MAX_SAMPLES / count + 1), &mut channels)?;
         let window = self.window.unwrap_or(read);
         if read > MAX_SAMPLES / count {
             return Err(too_long());
@@ -47,10 +49,17 @@ impl Features {
                 "it has {read} samples, less than one window; give a shorter `--window`"
             )));
         }
-        let mut extractor = Extractor::new(window, format.rate_hz, self.levels).ok_or_else(|| {
+        let mut extractor = Extractor::new(window, format.rate_hz, self.levels).filter(|_| window >= least || self.window.is_none()).ok_or_else(|| {
             let levels = self.levels;
             refuse(format!("a window of {window} samples is under the {least} that {levels} levels need; lengthen it or lower `--levels`"))
         })?;
+
+        if window < least {
+            crate::log::print(&format!(
+                "warning: {}: {window} samples are too few for some features",
+                self.file.display()
+            ));
+        }
 
         let key = |channel: &str, feature: &str| match options.json {
             true => format!("{}:", json!(format!("{channel}.{feature}"))),
@@ -59,18 +68,13 @@ impl Features {
         let names = names(self.levels);
         let keys: Vec<String> =
             format.channels.iter().flat_map(|c| names.iter().map(|name| key(&c.name, name))).collect();
-        let (mut out, mut samples, mut values) =
-            (BufWriter::new(std::io::stdout().lock()), Vec::new(), Vec::new());
+        let (mut out, mut values) = (BufWriter::new(std::io::stdout().lock()), Vec::new());
         let unprintable = |error| Failure::failed(format!("cannot print: {error}"));
-        while frames.len() == window * count {
+        while read == window {
             values.clear();
-            for channel in 0..count {
-                samples.clear();
-                samples.extend(frames.iter().skip(channel).step_by(count));
-                extractor.extract(&samples, &mut values);
-            }
+            channels.iter().for_each(|samples| extractor.extract(samples, &mut values));
             write_line(&mut out, &keys, &values, options.json).map_err(unprintable)?;
-            recording.read(window, &mut frames)?;
+            read = recording.read_channels(window, &mut channels)?;
         }
         out.flush().map_err(unprintable)
     }

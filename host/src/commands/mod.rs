@@ -13,7 +13,7 @@ mod trust;
 
 use std::fmt::Display;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -24,7 +24,7 @@ use crate::config::Config;
 use crate::failure::{Failure, Result};
 use crate::graph::{Graph, Instances, Purpose};
 use crate::loader::Catalogue;
-use crate::standard;
+use crate::{isolation, standard};
 use check::Report;
 
 /// Estimates the wear and remaining life of a lathe's cutting edges, and tells its controller when to change them.
@@ -75,6 +75,8 @@ enum Command {
     /// For plugin authors and users
     #[command(subcommand)]
     Plugin(plugin::Plugin),
+    #[command(name = isolation::COMMAND, hide = true)]
+    IsolatedStage { library: Option<PathBuf> },
 }
 
 impl Arguments {
@@ -90,6 +92,7 @@ impl Arguments {
             Command::Features(features) => features.execute(&self.options),
             Command::Life(life) => life.execute(&self.options),
             Command::Plugin(plugin) => plugin.execute(&self.options),
+            Command::IsolatedStage { library } => isolation::serve(library.as_deref()),
         }
     }
 }
@@ -138,4 +141,11 @@ fn stop_on_signals() -> Result<Arc<AtomicBool>> {
             .map_err(Failure::failed)?;
     }
     Ok(stop)
+}
+
+fn require_new_folder(folder: &Path) -> Result<()> {
+    match std::fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some()) {
+        true => Err(Failure::bad_input(format!("{}: it is not empty; name a new folder", folder.display()))),
+        false => Ok(()),
+    }
 }

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use flank_plugin_api::hosting::{Instance, Services};
+use flank_plugin_api::hosting::Services;
 use flank_plugin_api::{Error, Kind, Machine, Message, Role};
 
 use super::{ConfigFile, Options, Purpose, stop_on_signals};
 use crate::edges::Edges;
 use crate::failure::{Failure, Result};
 use crate::graph::{Graph, History};
+use crate::instance::Instance;
 use crate::journal::Journal;
 use crate::log::{self, Log};
 use crate::models::Models;

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use flank_plugin_api::Role;
+use flank_plugin_api::{Kind, Role};
 
 use super::{ConfigFile, Options, Purpose, stop_on_signals};
 use crate::failure::{Failure, Result};
@@ -49,10 +49,10 @@ impl Run {
             } else if [CONSOLE, JSON_LINES].contains(&node.plugin.name)
                 && node.blueprint.settings["path"].is_null()
             {
-                printed |= graph.decision_input(index).is_some();
+                printed |= node.taps.iter().any(|tap| graph.port(*tap).kind == Kind::Decision);
             }
         }
-        if !printed && graph.decisions().is_some() {
+        if !printed && graph.taps(Kind::Decision).next().is_some() {
             graph.add_printer(&catalogue, options.printer(), &mut instances)?;
         }
         live::run(&graph, instances, &models, &journal, &*stop_on_signals()?)

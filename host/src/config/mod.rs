@@ -43,6 +43,7 @@ pub struct Stage {
     pub name: String,
     pub plugin: Option<String>,
     pub inputs: Vec<String>,
+    pub isolate: bool,
     pub settings: Map<String, Value>,
 }
 
@@ -126,7 +127,13 @@ fn read_stages(mut all: Section) -> Vec<Stage> {
         let mut section = all.entry(&name);
         section.require("plugin", "a name from `flank plugin list`");
         let (plugin, inputs) = (section.take("plugin"), section.take("inputs").unwrap_or_default());
-        Stage { plugin, inputs, settings: section.into_rest(), name }
+        Stage {
+            plugin,
+            inputs,
+            isolate: section.take("isolate").unwrap_or(false),
+            settings: section.into_rest(),
+            name,
+        }
     };
     names.into_iter().map(stage).collect()
 }

@@ -1,12 +1,16 @@
 //! Creates the stages in order, and collects every problem on the way.
 
-use flank_plugin_api::hosting::{Blueprint, Instance, Plugin};
+use std::collections::HashMap;
+
+use flank_plugin_api::hosting::{Blueprint, Plugin};
 use flank_plugin_api::{Error, Field, Kind, Port, Role};
 
 use super::links::stage_of;
 use super::{Graph, History, Instances, Node, Purpose, Tap, keys, stage_problem};
 use crate::config::{Config, Stage};
 use crate::failure::{Failure, Result};
+use crate::instance::Instance;
+use crate::isolation::Origin;
 use crate::loader::Catalogue;
 use crate::log::Log;
 use crate::observation::CONDITIONS;
@@ -18,18 +22,21 @@ struct Builder {
     problems: Vec<String>,
     /// The sensors' outputs, in the order in which the history plays them.
     sensors: Vec<Tap>,
+    /// Of the stages to isolate, by name.
+    origins: HashMap<String, Origin>,
 }
 
 impl Graph {
     pub fn build(mut config: Config, catalogue: &Catalogue, purpose: Purpose) -> Result<(Self, Instances)> {
         for tool in config.tools.values_mut().chain([&mut config.any_tool]) {
             tool.cell.replaying = matches!(purpose, Purpose::History(_));
-            tool.cell.shadow = matches!(purpose, Purpose::Shadow);
+            tool.cell.shadow |= matches!(purpose, Purpose::Shadow);
         }
         let history = if let Purpose::History(history) = purpose { Some(history) } else { None };
         let problems = std::mem::take(&mut config.problems);
         let graph = Self { config, nodes: Vec::new(), history: None };
-        let mut builder = Builder { graph, instances: Vec::new(), problems, sensors: Vec::new() };
+        let mut builder =
+            Builder { graph, instances: Vec::new(), problems, sensors: Vec::new(), origins: HashMap::new() };
         let mut waiting = builder.find_plugins(catalogue);
 
         let declared = waiting.iter().position(|(_, plugin)| plugin.name == HISTORY && history.is_some());
@@ -71,6 +78,10 @@ impl Builder {
             match stage.plugin.as_deref().map(|name| catalogue.find(name)) {
                 Some(Ok(plugin)) => {
                     self.problems.extend(keys::remove_unknown(document, &place, plugin, &mut stage.settings));
+                    // A history must give the same result every time, which a restart would spoil.
+                    if stage.isolate && !self.graph.config.cell().replaying {
+                        self.origins.insert(stage.name.clone(), catalogue.origin(plugin));
+                    }
                     found.push((stage, plugin));
                 }
                 Some(Err(fault)) => self.problems.push(document.problem(&format!("{place}.plugin"), fault)),
@@ -95,7 +106,8 @@ impl Builder {
         blueprint: Blueprint,
         taps: Vec<Tap>,
     ) -> Result<(), Error> {
-        let instance = Instance::create(plugin, &blueprint, &mut Log::of(name))?;
+        let origin = self.origins.remove(name);
+        let instance = Instance::create(plugin, origin.as_ref(), &blueprint, &mut Log::of(name))?;
         let outputs = instance.outputs().to_vec();
         let is_model = plugin.role == Role::Model;
         if is_model
@@ -106,7 +118,7 @@ impl Builder {
             ));
         }
         self.instances.push((!is_model).then_some(instance));
-        self.graph.nodes.push(Node { name: name.to_owned(), plugin, blueprint, taps, outputs });
+        self.graph.nodes.push(Node { name: name.to_owned(), plugin, origin, blueprint, taps, outputs });
         Ok(())
     }
 

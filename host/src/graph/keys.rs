@@ -15,7 +15,9 @@ pub fn remove_unknown(
 ) -> Vec<String> {
     let mut faults = Vec::new();
     match plugin.schema(&mut Log::of(plugin.name)) {
-        Ok(Some(schema)) => walk_table(place, &schema, settings, &["plugin", "inputs"], &mut faults),
+        Ok(Some(schema)) => {
+            walk_table(place, &schema, settings, &["plugin", "inputs", "isolate"], &mut faults)
+        }
         Ok(None) => {}
         Err(error) => faults.push((place.to_owned(), format!("plugin `{}`: {error}", plugin.name))),
     }

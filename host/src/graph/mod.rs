@@ -7,12 +7,14 @@ mod rules;
 
 use std::path::PathBuf;
 
-use flank_plugin_api::hosting::{Blueprint, Instance, Plugin};
+use flank_plugin_api::hosting::{Blueprint, Plugin};
 use flank_plugin_api::{Error, Kind, Port, Role};
 use serde_json::json;
 
 use crate::config::{Config, Tool, join};
 use crate::failure::{Failure, Result};
+use crate::instance::Instance;
+use crate::isolation::Origin;
 use crate::loader::Catalogue;
 use crate::log::Log;
 use crate::standard::HISTORY_SIGNALS;
@@ -27,6 +29,8 @@ pub struct Tap {
 pub struct Node {
     pub name: String,
     pub plugin: Plugin,
+    /// If it is isolated, where its child process finds the plugin.
+    pub origin: Option<Origin>,
     /// For a model stage: with no fitted model, and the settings of any tool.
     pub blueprint: Blueprint,
     /// Where its inputs come from. A model stage's cutting conditions have none.
@@ -149,9 +153,16 @@ impl Graph {
         let blueprint =
             Blueprint { settings: json!({}), cell: self.config.cell().clone(), model: None, inputs };
         instances.push(Some(
-            Instance::create(plugin, &blueprint, &mut Log::of(plugin.name)).map_err(Failure::failed)?,
+            Instance::create(plugin, None, &blueprint, &mut Log::of(plugin.name)).map_err(Failure::failed)?,
         ));
-        self.nodes.push(Node { name: plugin.name.to_owned(), plugin, blueprint, taps, outputs: Vec::new() });
+        self.nodes.push(Node {
+            name: plugin.name.to_owned(),
+            plugin,
+            origin: None,
+            blueprint,
+            taps,
+            outputs: Vec::new(),
+        });
         Ok(self.nodes.len() - 1)
     }
 

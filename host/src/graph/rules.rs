@@ -1,10 +1,10 @@
 //! What must hold of the graph as a whole.
 
-use flank_plugin_api::hosting::Instance;
 use flank_plugin_api::{Kind, Role};
 
 use super::{Graph, Tap, keys};
 use crate::config::unknown;
+use crate::instance::Instance;
 use crate::log::Silent;
 
 impl Graph {
@@ -60,7 +60,12 @@ impl Graph {
                 };
                 let mut faults = keys::remove_unknown(document, &place, node.plugin, &mut settings.clone());
                 if faults.is_empty()
-                    && let Err(error) = Instance::create(node.plugin, &node.blueprint_for(tool), &mut Silent)
+                    && let Err(error) = Instance::create(
+                        node.plugin,
+                        node.origin.as_ref(),
+                        &node.blueprint_for(tool),
+                        &mut Silent,
+                    )
                 {
                     let place = format!("{place}.{}", error.key().unwrap_or_default());
                     faults.push(document.problem(&place, format!("stage `{name}`: {error}")));

@@ -3,7 +3,7 @@
 use std::thread::park_timeout;
 use std::time::Duration;
 
-use flank_plugin_api::hosting::{Instance, Services};
+use flank_plugin_api::hosting::Services;
 use flank_plugin_api::{Error, Flow, Message, Role};
 
 use super::Shared;
@@ -11,6 +11,7 @@ use super::inbox::Inbox;
 use super::outbox::Outbox;
 use crate::failure::Result;
 use crate::graph::Tap;
+use crate::instance::Instance;
 use crate::log::Log;
 use crate::resume::{remind, resume};
 

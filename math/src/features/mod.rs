@@ -1,11 +1,19 @@
 //! Time, spectrum and wavelet-packet features of one channel's window.
+//!
+//! The kernels use the widest vectors that the processor has. The window is centred and scaled in double precision, after
+//! which single precision serves the Fourier transform whatever the signal's offset and size.
 
 mod packets;
 mod spectrum;
 mod time;
+mod vectors;
+
+use fearless_simd::{Level, Simd, dispatch};
 
 use packets::Packets;
 use spectrum::Spectrum;
+use time::Extent;
+use vectors::Aligned;
 
 /// The most wavelet-packet levels, which give 1,024 bands.
 pub const MAX_LEVELS: u32 = 10;
@@ -24,16 +32,18 @@ pub fn names(levels: u32) -> Vec<String> {
 
 /// Computes the features of windows of one length, and allocates only when it is made.
 pub struct Extractor {
-    centred: Vec<f64>,
+    level: Level,
+    centred: Aligned,
     spectrum: Spectrum,
     packets: Packets,
 }
 
 impl Extractor {
-    /// `None` if there are more than [`MAX_LEVELS`], or `length` is under [`shortest_window`].
+    /// `None` if there are more than [`MAX_LEVELS`], or no samples.
     pub fn new(length: usize, rate_hz: f64, levels: u32) -> Option<Self> {
-        (levels <= MAX_LEVELS && length >= shortest_window(levels)).then(|| Self {
-            centred: vec![0.0; length],
+        (levels <= MAX_LEVELS && length > 0).then(|| Self {
+            level: Level::new(),
+            centred: Aligned::new(length),
             spectrum: Spectrum::new(length, rate_hz),
             packets: Packets::new(length, levels),
         })
@@ -42,23 +52,26 @@ impl Extractor {
     /// Appends the features to `out`. One that is undefined, such as a constant's skewness, is NaN; all
     /// are if a sample is unknown or the window has another length.
     pub fn extract(&mut self, window: &[f64], out: &mut Vec<f64>) {
-        let start = out.len();
-        // Summing differences keeps a constant's mean exact, and a small signal on a large offset precise.
-        let first = window.first().copied().unwrap_or(f64::NAN);
-        let mean = first + window.iter().map(|sample| sample - first).sum::<f64>() / window.len() as f64;
-        if !mean.is_finite() || window.len() != self.centred.len() {
+        dispatch!(self.level, simd => self.extract_with(simd, window, out));
+    }
+
+    #[inline(always)]
+    fn extract_with<S: Simd>(&mut self, simd: S, window: &[f64], out: &mut Vec<f64>) {
+        let (start, extent, centred) = (out.len(), Extent::of(simd, window), self.centred.values());
+        let (mean, unit) = (extent.mean, (extent.highest - extent.lowest).max(f64::MIN_POSITIVE));
+        if !mean.is_finite() || window.len() != centred.len() {
             out.resize(
                 start + time::NAMES.len() + spectrum::NAMES.len() + self.packets.bands() + 1,
                 f64::NAN,
             );
             return;
         }
-        for (centred, sample) in self.centred.iter_mut().zip(window) {
-            *centred = sample - mean;
+        for (centred, sample) in centred.iter_mut().zip(window) {
+            *centred = (sample - mean) * unit.recip();
         }
-        out.extend(time::features(window, mean));
-        out.extend(self.spectrum.features(&self.centred));
-        self.packets.features(&self.centred, out);
+        out.extend(time::features(simd, window, extent));
+        out.extend(self.spectrum.features(simd, centred, unit));
+        self.packets.features(simd, centred, out);
         for feature in out[start..].iter_mut().filter(|feature| feature.is_infinite()) {
             *feature = f64::NAN;
         }
@@ -92,6 +105,49 @@ mod tests {
             for (name, value) in expected {
                 assert!((found[name] / value - 1.0).abs() < 1e-6, "{name} is {}", found[name]);
             }
+        }
+    }
+
+    #[test]
+    fn every_path_that_this_processor_has_agrees_with_the_portable_one() {
+        let best = Level::new();
+        #[cfg(target_arch = "x86_64")]
+        let levels = [
+            best.as_sse2().map(Level::Sse2),
+            best.as_sse4_2().map(Level::Sse4_2),
+            best.as_avx2().map(Level::Avx2),
+            Some(best),
+        ];
+        #[cfg(not(target_arch = "x86_64"))]
+        let levels = [Some(best)];
+        for (length, depth) in [(8, 3), (100, 2), (1023, 5), (9999, 4), (16_384, 10)] {
+            let window: Vec<f64> =
+                (0..length).map(|n| 3e4 + f64::from(n * n).sin() + f64::from(n % 7)).collect();
+            let on = |level: Level| {
+                let mut values = Vec::new();
+                Extractor { level, ..Extractor::new(window.len(), 1024.0, depth).unwrap() }
+                    .extract(&window, &mut values);
+                values
+            };
+            let portable = on(Level::fallback());
+            for level in levels.into_iter().flatten() {
+                for ((found, expected), name) in on(level).iter().zip(&portable).zip(names(depth)) {
+                    assert!(
+                        (found - expected).abs() <= 1e-9 * expected.abs() + 1e-12,
+                        "{name} of {length} on {level:?}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_signal_s_size_does_not_matter() {
+        for size in [1e-30, 1e30] {
+            let found = features(&tone(101.0, 0.0).iter().map(|sample| sample * size).collect::<Vec<_>>(), 3);
+            assert!(
+                (found["spectrum_power"] / (2.0 * size * size) - 1.0).abs() < 1e-6 && found["band_2"] > 0.75
+            );
         }
     }
 

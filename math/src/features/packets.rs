@@ -2,63 +2,69 @@
 //!
 //! The transform is orthogonal, so a band's coefficients hold the energy of its reconstruction.
 
-const TAPS: usize = 20;
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 
-/// Daubechies' scaling filter with ten vanishing moments.
-const SCALING: [f64; TAPS] = [
-    0.026670057900555554,
-    0.1881768000776915,
-    0.5272011889317256,
-    0.6884590394536035,
-    0.2811723436605775,
-    -0.24984642432731538,
-    -0.19594627437737705,
-    0.12736934033579325,
-    0.09305736460357235,
-    -0.07139414716639708,
-    -0.029457536821875813,
-    0.033212674059341,
-    0.0036065535669561697,
-    -0.010733175483330575,
-    0.001395351747052901,
-    0.001992405295185056,
-    -0.0006858566949597116,
-    -0.00011646685512928545,
-    9.358867032006959e-05,
-    -1.3264202894521244e-05,
+use super::vectors::{Aligned, sums};
+
+/// Daubechies' pair of 20-tap filters, factored into ten rotations with a delay after each (a paraunitary lattice), which
+/// takes half the arithmetic. These are the rotations' tangents. The gain that this leaves out cancels in the shares.
+const TANGENTS: [f64; 10] = [
+    7.055732716417224,
+    -2.2381440048963905,
+    1.2063222708278143,
+    -0.7172625003264426,
+    0.41615225892721125,
+    -0.2157216293857113,
+    0.09103253015482796,
+    -0.02806620649005272,
+    0.005464316860480698,
+    -0.0004973443606301636,
 ];
+const LANES: usize = 8;
+/// Each rotation waits for the one before, so this many vectors go through the lattice side by side.
+const VECTORS: usize = 4;
+/// The outputs of each half that they give. The first such step only fills the lattice.
+const STEP: usize = LANES * VECTORS;
 
 pub struct Packets {
     levels: u32,
-    /// The bands of one level, side by side.
-    bands: Vec<f64>,
-    /// The even and the odd samples of one band, extended periodically.
-    phases: [Vec<f64>; 2],
+    /// The next level's bands, side by side.
+    spare: Aligned,
 }
 
 impl Packets {
     pub fn new(length: usize, levels: u32) -> Self {
-        let phase = vec![0.0; length / 2 + TAPS / 2];
-        Self { levels, bands: vec![0.0; length >> levels << levels], phases: [phase.clone(), phase] }
+        Self { levels, spare: Aligned::new(length >> levels << levels) }
     }
 
     pub fn bands(&self) -> usize {
         1 << self.levels
     }
 
-    pub fn features(&mut self, centred: &[f64], out: &mut Vec<f64>) {
-        let length = self.bands.len();
-        self.bands.copy_from_slice(&centred[..length]);
-        for level in 0..self.levels {
-            for band in self.bands.chunks_exact_mut(length >> level) {
-                split(band, &mut self.phases);
-            }
+    /// The window is used up.
+    #[inline(always)]
+    pub fn features<S: Simd>(&mut self, simd: S, centred: &mut [f64], out: &mut Vec<f64>) {
+        let (start, width) = (out.len(), centred.len() >> self.levels);
+        if width == 0 {
+            return out.resize(start + self.bands() + 1, f64::NAN);
         }
-
+        let (mut bands, mut next) = (&mut centred[..width << self.levels], self.spare.values());
+        for length in (1..=self.levels).rev().map(|left| width << left) {
+            for (band, halves) in bands.chunks_exact(length).zip(next.chunks_exact_mut(length)) {
+                split(simd, band, halves);
+            }
+            std::mem::swap(&mut bands, &mut next);
+        }
         // Each high-pass step mirrors its band, so frequency order is the Gray code of tree order.
-        let (start, width) = (out.len(), length >> self.levels);
-        let energy = |band: usize| self.bands[band * width..][..width].iter().map(|c| c * c).sum::<f64>();
-        out.extend((0..self.bands()).map(|band| energy(band ^ (band >> 1))));
+        for band in 0..1 << self.levels {
+            out.extend(sums::<S, S::f64s, _>(
+                simd,
+                &bands[(band ^ (band >> 1)) * width..][..width],
+                #[inline(always)]
+                |_, x| [x * x],
+            ));
+        }
         let total: f64 = out[start..].iter().sum();
         let mut entropy = 0.0;
         for share in &mut out[start..] {
@@ -69,27 +75,66 @@ impl Packets {
     }
 }
 
-/// Replaces a band with its low half, then its high half.
-fn split(band: &mut [f64], [even, odd]: &mut [Vec<f64>; 2]) {
-    let (length, half) = (band.len(), band.len() / 2);
-    // Output i is centred on sample 2i, as in PyWavelets: its taps start 9 samples earlier.
-    let mut source = (TAPS * length - (TAPS / 2 - 1)) % length;
-    let mut next = || {
-        let sample = band[source];
-        source = if source + 1 == length { 0 } else { source + 1 };
-        sample
-    };
-    for (even, odd) in even.iter_mut().zip(odd.iter_mut()).take(half + TAPS / 2) {
-        (*even, *odd) = (next(), next());
-    }
-
-    let (low, high) = band.split_at_mut(half);
-    let inputs = even.windows(TAPS / 2).zip(odd.windows(TAPS / 2));
-    for ((low, high), (even, odd)) in low.iter_mut().zip(high).zip(inputs) {
-        (*low, *high) = (0.0, 0.0);
-        for tap in 0..TAPS / 2 {
-            *low += SCALING[2 * tap] * even[tap] + SCALING[2 * tap + 1] * odd[tap];
-            *high += SCALING[TAPS - 1 - 2 * tap] * even[tap] - SCALING[TAPS - 2 - 2 * tap] * odd[tap];
+/// Writes a band's low half, and then its high half.
+#[inline(always)]
+fn split<S: Simd>(simd: S, band: &[f64], halves: &mut [f64]) {
+    let (length, (lows, highs)) = (band.len(), halves.split_at_mut(band.len() / 2));
+    // As in PyWavelets, output i rests on the samples from 2i − 9 to 2i + 10.
+    let mut source = (9 + 2 * STEP * (length - 1)) % length;
+    let (zero, mut wrapped) = (f64x8::splat(simd, 0.0), [0.0; 2 * STEP]);
+    let mut delayed = [zero; TANGENTS.len()];
+    for step in 0..1 + lows.len().div_ceil(STEP) {
+        let samples = match band[source..].first_chunk() {
+            Some(samples) => samples,
+            None => wrap(band, source, &mut wrapped),
+        };
+        let (mut low, mut high) = ([zero; VECTORS], [zero; VECTORS]);
+        for (vector, pairs) in samples.chunks_exact(2 * LANES).enumerate() {
+            (low[vector], high[vector]) = f64x8::from_slice(simd, &pairs[..LANES])
+                .deinterleave(f64x8::from_slice(simd, &pairs[LANES..]));
         }
+        // Written out, since the compiler leaves so long a loop rolled, and with it the delays in memory.
+        macro_rules! rotate {
+            ($($stage:literal)+) => {$(
+                for (low, high) in low.iter_mut().zip(&mut high) {
+                    let late = if $stage == 0 { *low } else { std::mem::replace(&mut delayed[$stage], *low).slide::<{ LANES - 1 }>(*low) };
+                    (*low, *high) = (high.mul_add(TANGENTS[$stage], late), late.mul_add(-TANGENTS[$stage], *high));
+                }
+            )+};
+        }
+        rotate!(0 1 2 3 4 5 6 7 8 9);
+        source += 2 * STEP;
+        if source >= length {
+            source %= length;
+        }
+        if step > 0 {
+            store(low, &mut lows[(step - 1) * STEP..]);
+            store(high, &mut highs[(step - 1) * STEP..]);
+        }
+    }
+}
+
+/// Fills `samples` from a place in the band on, going round at its end.
+fn wrap<'a, const N: usize>(band: &[f64], mut source: usize, samples: &'a mut [f64; N]) -> &'a [f64; N] {
+    let mut filled = 0;
+    while filled < N {
+        let count = (band.len() - source).min(N - filled);
+        samples[filled..][..count].copy_from_slice(&band[source..][..count]);
+        (filled, source) = (filled + count, 0);
+    }
+    samples
+}
+
+/// Stores as many values as there is room for.
+#[inline(always)]
+fn store<S: Simd>(vectors: [f64x8<S>; VECTORS], out: &mut [f64]) {
+    if let Some(whole) = out.first_chunk_mut::<STEP>() {
+        for (vector, values) in vectors.into_iter().zip(whole.chunks_exact_mut(LANES)) {
+            vector.store_slice(values);
+        }
+    } else {
+        out.iter_mut()
+            .zip(vectors.into_iter().flat_map(|vector| vector.to_array()))
+            .for_each(|(to, from)| *to = from);
     }
 }

@@ -1,5 +1,9 @@
 //! Statistics of the samples themselves.
 
+use fearless_simd::prelude::*;
+
+use super::vectors::sums;
+
 pub const NAMES: [&str; 16] = [
     "mean",
     "std",
@@ -19,18 +23,53 @@ pub const NAMES: [&str; 16] = [
     "bias_factor",
 ];
 
-pub fn features(window: &[f64], mean: f64) -> [f64; NAMES.len()] {
-    let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
-    let mut sums = [0.0; 5];
-    for &sample in window {
-        let centred = sample - mean;
-        let square = centred * centred;
-        let terms = [square, square * centred, square * square, sample.abs(), sample.abs().sqrt()];
-        for (sum, term) in sums.iter_mut().zip(terms) {
-            *sum += term;
+/// Where a window's samples lie. Its mean is not finite if any sample is not.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub mean: f64,
+    pub lowest: f64,
+    pub highest: f64,
+}
+
+impl Extent {
+    #[inline(always)]
+    pub fn of<S: Simd>(simd: S, window: &[f64]) -> Self {
+        // Summing differences keeps a constant's mean exact, and a small signal on a large offset precise.
+        let first = window.first().copied().unwrap_or(f64::NAN);
+        let ends = std::cell::Cell::new([S::f64s::splat(simd, first); 2]);
+        let [sum] = sums::<S, S::f64s, _>(
+            simd,
+            window,
+            #[inline(always)]
+            |_, samples| {
+                ends.set([ends.get()[0].min(samples), ends.get()[1].max(samples)]);
+                [samples - first]
+            },
+        );
+        Self {
+            mean: first + sum / window.len() as f64,
+            lowest: ends.get()[0].reduce_min(),
+            highest: ends.get()[1].reduce_max(),
         }
-        (lowest, highest) = (lowest.min(sample), highest.max(sample));
     }
+}
+
+#[inline(always)]
+pub fn features<S: Simd>(
+    simd: S,
+    window: &[f64],
+    Extent { mean, lowest, highest }: Extent,
+) -> [f64; NAMES.len()] {
+    let sums = sums::<S, S::f64s, _>(
+        simd,
+        window,
+        #[inline(always)]
+        |_, samples| {
+            let centred = samples - mean;
+            let square = centred * centred;
+            [square, square * centred, square * square, samples.abs(), samples.abs().sqrt()]
+        },
+    );
     let [variance, third, fourth, mean_abs, mean_root] = sums.map(|sum| sum / window.len() as f64);
 
     // Moments about zero follow from the central ones; the other way round would cancel.

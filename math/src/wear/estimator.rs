@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::Tracker;
+use super::schedule::Schedule;
 use super::tracker::SAME_WITHIN;
 
 /// The number of best terms in each regression of the ensemble.
@@ -52,7 +53,8 @@ pub(super) struct Term {
 
 impl Term {
     fn standardised(&self, tracker: &Tracker) -> Option<f64> {
-        let value = if self.relative { tracker.relative(self.input) } else { tracker.absolute(self.input) }?;
+        let value =
+            tracker.absolute(self.input)? - if self.relative { tracker.origin(self.input)? } else { 0.0 };
         let value = (value - self.mean) / self.scale;
         let (fresh, worn) = self.range;
         let span = worn - fresh;
@@ -74,6 +76,7 @@ pub struct Model {
     pub(super) target_mean: f64,
     /// The lowest and highest cutting speed and feed that training edges began with.
     pub(super) trained_at: [Option<(f64, f64)>; 2],
+    pub(super) schedule: Option<Schedule>,
 }
 
 impl Model {
@@ -141,6 +144,12 @@ impl Estimator {
         let terms =
             values.iter().zip(self.weights.as_ref()?).filter_map(|(value, weight)| Some((*value)? * weight));
         let target = self.model.target_mean + terms.sum::<f64>();
-        Some((target.max(0.0).powi(2) - OFFSET_UM).max(0.0)).filter(|wear_um| wear_um.is_finite())
+        let heard_um = (target.max(0.0).powi(2) - OFFSET_UM).max(0.0);
+        let blended = self.model.schedule.as_ref().and_then(|schedule| {
+            let planned_um = schedule
+                .wear_um(tracker.age_at_first_conditions()?, first, |input| tracker.absolute(input))?;
+            Some(heard_um + schedule.weight * (planned_um - heard_um))
+        });
+        Some(blended.unwrap_or(heard_um)).filter(|wear_um| wear_um.is_finite())
     }
 }

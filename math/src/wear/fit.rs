@@ -1,7 +1,8 @@
 //! Choosing and weighing the terms.
 
 use super::estimator::{Term, target};
-use super::{Conditions, Input, Model, Tracker};
+use super::schedule::{Condition, Schedule};
+use super::{Conditions, Estimator, Input, Model, Tracker};
 use crate::FitError;
 use crate::stats::{Moments, mean, median, rank_correlation, weighted_mean};
 
@@ -12,6 +13,7 @@ const LEAST_KNOWN: f64 = 0.8;
 /// The least product of a term's correlations with wear, within edges and across them.
 const LEAST_SCORE: f64 = 0.1;
 const LEAST_MEASUREMENTS: usize = 4;
+const MAX_FOLDS: usize = 8;
 
 /// One observation of a training edge.
 #[derive(Debug, Clone)]
@@ -42,7 +44,66 @@ struct Candidate {
 
 /// Fits a model on edges whose rows are in order of age and have the same features.
 pub fn fit(edges: &[Vec<Row>]) -> Result<Model, FitError> {
-    let rows = || edges.iter().flatten();
+    let edges: Vec<&[Row]> = edges.iter().map(Vec::as_slice).collect();
+    let mut model = fit_signals(&edges)?;
+    model.schedule = Schedule::fit(&edges)
+        .and_then(|schedule| Some(Schedule { weight: schedule_weight(&edges)?, ..schedule }));
+    for (condition, ..) in model.schedule.iter_mut().flat_map(|schedule| &mut schedule.conditions) {
+        if let Condition::Feature(feature) = condition {
+            model.inputs.push(Input { feature: *feature, logarithm: true });
+            *feature = model.inputs.len() - 1;
+        }
+    }
+    Ok(model)
+}
+
+/// By the inverse squares of both estimates' errors on edges left out. `None` if the signals do better.
+fn schedule_weight(edges: &[&[Row]]) -> Option<f64> {
+    let (folds, mut errors) = (edges.len().min(MAX_FOLDS), [0.0; 2]);
+    for fold in 0..folds {
+        let others: Vec<&[Row]> = edges
+            .iter()
+            .enumerate()
+            .filter(|(edge, _)| edge % folds != fold)
+            .map(|(_, rows)| *rows)
+            .collect();
+        let Some((mut estimator, schedule)) =
+            fit_signals(&others).ok().and_then(Estimator::new).zip(Schedule::fit(&others))
+        else {
+            continue;
+        };
+        for rows in edges.iter().skip(fold).step_by(folds) {
+            let mut tracker = Tracker::default();
+            for row in *rows {
+                if !observe(&mut tracker, row, &estimator.model().inputs, estimator.model().typical_life) {
+                    continue;
+                }
+                let planned =
+                    schedule.wear_um(row.age, row.conditions, |feature| Some(row.features[feature].ln()));
+                if let (Some(wear_um), Some(heard), Some(planned)) =
+                    (row.wear_um, estimator.estimate(&tracker), planned)
+                {
+                    errors = [errors[0] + (heard - wear_um).abs(), errors[1] + (planned - wear_um).abs()];
+                }
+            }
+        }
+    }
+    let [heard, planned] = errors.map(|error| error * error);
+    (planned < heard).then(|| heard / (heard + planned))
+}
+
+/// False if the row has none of the inputs.
+fn observe(tracker: &mut Tracker, row: &Row, inputs: &[Input], typical_life: f64) -> bool {
+    let values: Vec<_> = inputs.iter().map(|input| input.read(row.features[input.feature])).collect();
+    values
+        .iter()
+        .any(Option::is_some)
+        .then(|| tracker.observe(row.age, true, row.conditions, values, typical_life))
+        .is_some()
+}
+
+fn fit_signals(edges: &[&[Row]]) -> Result<Model, FitError> {
+    let rows = || edges.iter().copied().flatten();
     let typical_life = median(edges.iter().filter_map(|rows| Some(rows.last()?.age))).unwrap_or(0.0);
     let inputs: Vec<Input> = (0..rows().next().map_or(0, |row| row.features.len()))
         .map(|feature| Input { feature, logarithm: !rows().any(|row| row.features[feature] <= 0.0) })
@@ -95,6 +156,7 @@ pub fn fit(edges: &[Vec<Row>]) -> Result<Model, FitError> {
         terms: candidates.into_iter().map(|candidate| renumbered(candidate.term)).collect(),
         correlations,
         target_mean: weighted_mean(samples.iter().map(|sample| (sample.target, sample.weight))),
+        schedule: None,
         trained_at: [trained_at(|at| at.cutting_speed), trained_at(|at| at.feed)],
     })
 }
@@ -103,14 +165,13 @@ pub fn fit(edges: &[Vec<Row>]) -> Result<Model, FitError> {
 fn samples(edge: usize, rows: &[Row], inputs: &[Input], typical_life: f64) -> Vec<Sample> {
     let (mut tracker, mut samples) = (Tracker::default(), Vec::new());
     for row in rows {
-        let values: Vec<_> = inputs.iter().map(|input| input.read(row.features[input.feature])).collect();
-        if values.iter().all(Option::is_none) {
-            continue;
-        }
-        tracker.observe(row.age, true, row.conditions, values, typical_life);
-        if let Some(wear_um) = row.wear_um {
-            let terms =
-                (0..inputs.len()).flat_map(|input| [tracker.absolute(input), tracker.relative(input)]);
+        if observe(&mut tracker, row, inputs, typical_life)
+            && let Some(wear_um) = row.wear_um
+        {
+            let terms = (0..inputs.len()).flat_map(|input| {
+                let level = tracker.absolute(input);
+                [level, level.zip(tracker.origin(input)).map(|(level, origin)| level - origin)]
+            });
             samples.push(Sample { edge, weight: 0.0, target: target(wear_um), terms: terms.collect() });
         }
     }

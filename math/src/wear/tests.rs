@@ -104,3 +104,22 @@ fn too_little_to_learn_from_is_an_error() {
     let constant = edge(0).into_iter().map(|row| Row { features: vec![1.0], ..row }).collect();
     assert!(fit(&[constant]).unwrap_err().0.contains("no feature follows"));
 }
+
+#[test]
+fn where_the_feed_sets_the_pace_and_the_signals_say_little_the_estimate_leans_on_age() {
+    let paced = |seed: u64| {
+        let (pace, gain) = (1.0 + (seed % 2) as f64, 1.0 + 0.5 * (seed as f64).sin());
+        let row = |row: Row| Row {
+            age: row.age / pace,
+            conditions: Conditions { feed: Some(0.2 * pace), ..Conditions::default() },
+            features: vec![1000.0 + gain * 3.0 * row.age],
+            ..row
+        };
+        edge(seed).into_iter().map(row).collect::<Vec<_>>()
+    };
+    let schedule = fit(&(0..6).map(paced).collect::<Vec<_>>()).unwrap().schedule.unwrap();
+    let at =
+        |feed| schedule.wear_um(20.0, Conditions { feed: Some(feed), ..Conditions::default() }, |_| None);
+    assert!(schedule.weight > 0.99 && (at(0.4).unwrap() - 120.0).abs() < 1e-6 && at(0.8).is_none());
+    assert!(fit(&(0..6).map(edge).collect::<Vec<_>>()).unwrap().schedule.is_none());
+}

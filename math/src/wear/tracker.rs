@@ -127,6 +127,11 @@ impl Tracker {
         self.regimes.first().map(|regime| regime.conditions).unwrap_or_default()
     }
 
+    /// The edge's age, if it has been seen to spend all of it under those.
+    pub(super) fn age_at_first_conditions(&self) -> Option<f64> {
+        self.recent.back().filter(|_| self.regimes.len() == 1 && !self.met_late).map(|(age, ..)| *age)
+    }
+
     /// An input, smoothed. Unknown if it is in the latest observation.
     pub(super) fn absolute(&self, input: usize) -> Option<f64> {
         let levelled = |(_, regime, values): &(f64, usize, Values)| {
@@ -141,10 +146,9 @@ impl Tracker {
         median(self.recent.iter().filter_map(levelled))
     }
 
-    /// The same, less its value in the edge's first cuts.
-    pub(super) fn relative(&self, input: usize) -> Option<f64> {
-        let origin = (*self.regimes.first().filter(|_| !self.met_late)?.origin.get(input)?)?;
-        Some(self.absolute(input)? - origin)
+    /// Its value in the edge's first cuts.
+    pub(super) fn origin(&self, input: usize) -> Option<f64> {
+        *self.regimes.first().filter(|_| !self.met_late)?.origin.get(input)?
     }
 
     /// Carries the state over to another model, whose input `i` was this one's input `sources[i]`.

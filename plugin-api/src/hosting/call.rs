@@ -107,18 +107,22 @@ unsafe extern "C" fn emit(context: *mut c_void, output: usize, message: *const a
         return;
     };
     let count = if message.values.is_null() { 0 } else { message.value_count };
-    let fits = match port.kind {
-        Kind::Samples => count <= port.width() && count.is_multiple_of(port.fields.len()),
-        Kind::Window | Kind::Record => count == port.width(),
-        // A plugin built for an older minor version knows fewer fields.
-        Kind::Machine | Kind::Forecast | Kind::Decision => count <= port.width(),
-    };
-    if fits {
+    if fits(port, count) {
         // SAFETY: see `current`.
         call.services.emit(output, &unsafe { raw::read_message(message) });
     } else {
         call.breach =
             Some(format!("the plugin emitted {count} values, which do not fit its output `{}`", port.name));
+    }
+}
+
+/// Whether a message with this many values may leave by a port.
+pub fn fits(port: &Port, count: usize) -> bool {
+    match port.kind {
+        Kind::Samples => count <= port.width() && count.is_multiple_of(port.fields.len()),
+        Kind::Window | Kind::Record => count == port.width(),
+        // A plugin built for an older minor version knows fewer fields.
+        Kind::Machine | Kind::Forecast | Kind::Decision => count <= port.width(),
     }
 }
 

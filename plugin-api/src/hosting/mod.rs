@@ -4,8 +4,10 @@
 
 mod call;
 mod instance;
+mod packed;
 mod plugin;
 
-pub use call::Services;
+pub use call::{Services, fits};
 pub use instance::Instance;
+pub use packed::{PackedError, PackedMessage, PackedPort};
 pub use plugin::{Blueprint, Plugin};

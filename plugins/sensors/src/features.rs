@@ -17,8 +17,8 @@ impl Default for Settings {
 }
 
 pub struct Features {
-    /// Each channel's window length and extractor.
-    channels: Vec<(usize, Extractor)>,
+    /// Each channel's window length and extractor. Of one that counts events there is only the mean.
+    channels: Vec<(usize, Option<Extractor>)>,
     values: Vec<f64>,
 }
 
@@ -35,14 +35,23 @@ impl Stage for Features {
             return Err(Error::setting("inputs", "it takes one input of windows; use a stage for each"));
         };
         let (mut channels, mut fields) = (Vec::new(), Vec::new());
-        for Field { name, rate_hz, len, .. } in &input.fields {
-            let extractor = Extractor::new(*len, *rate_hz, levels).ok_or_else(|| {
-                let least = shortest_window(levels);
-                let fault =
-                    format!("windows of `{name}` have {len} samples, and {levels} levels need {least}");
-                Error::setting("levels", format!("{fault}; lengthen the window or lower `levels`"))
-            })?;
-            channels.push((*len, extractor));
+        for Field { name, rate_hz, len, method, .. } in &input.fields {
+            // As a table's header would be read, so that a model fitted on exported features finds them.
+            let name = name.split_whitespace().collect::<Vec<_>>().join("_");
+            if method == crate::COUNTED {
+                channels.push((*len, None));
+                fields.push(Field::value(&format!("{name}.mean"), ""));
+                continue;
+            }
+            let extractor = Extractor::new(*len, *rate_hz, levels)
+                .filter(|_| *len >= shortest_window(levels))
+                .ok_or_else(|| {
+                    let least = shortest_window(levels);
+                    let fault =
+                        format!("windows of `{name}` have {len} samples, and {levels} levels need {least}");
+                    Error::setting("levels", format!("{fault}; lengthen the window or lower `levels`"))
+                })?;
+            channels.push((*len, Some(extractor)));
             let method = format!("{len} samples at {rate_hz} Hz, {levels} levels");
             let field =
                 |feature| Field { method: method.clone(), ..Field::value(&format!("{name}.{feature}"), "") };
@@ -58,6 +67,10 @@ impl Stage for Features {
         let (mut rest, mut flags) = (window.values, window.flags);
         for (len, extractor) in &mut self.channels {
             let samples = rest.split_off(..*len).unwrap_or_default();
+            let Some(extractor) = extractor else {
+                self.values.push(flank_math::stats::mean(samples.iter().copied()));
+                continue;
+            };
             // No working sensor is free of noise, so a constant is a dead or stuck channel.
             let stuck = samples.iter().all(|sample| *sample == samples[0]);
             flags |= Flags::SENSOR_BAD.when(stuck);

@@ -11,7 +11,7 @@ use crate::{block_frames, time_after};
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    /// A WAV file, or a table with a column for each channel.
+    /// A WAV, TDMS or LVM file, or a table with a column for each channel.
     path: PathBuf,
     /// Names for its channels, in order, in place of the file's own.
     channels: Option<Vec<String>>,
@@ -35,19 +35,21 @@ pub struct Recording {
 
 impl Stage for Recording {
     const NAME: &str = "recording";
-    const SUMMARY: &str = "Plays a CSV or WAV recording as if it were a sensor";
+    const SUMMARY: &str = "Plays a recording as if it were a sensor";
     const ROLE: Role = Role::Source;
     type Settings = Settings;
 
     fn create(settings: Settings, setup: &Setup, host: &mut Host) -> Result<Self> {
         let file = recording::Recording::open(&setup.cell.directory.join(&settings.path), settings.rate_hz);
         let file = file.map_err(|error| Error::setting("path", error))?;
+        file.note.iter().for_each(|note| host.warn(note));
         let (channels, rate_hz) = (&file.format.channels, file.format.rate_hz);
         let names = settings.channels.unwrap_or_else(|| channels.iter().map(|c| c.name.clone()).collect());
         if names.len() != channels.len() {
             let text = format!("the file has {} channels; give as many names", channels.len());
             return Err(Error::setting("channels", text));
         }
+        crate::check_names("channels", names.iter(), recording::MAX_CHANNELS)?;
         let block_frames = settings.block_frames.map_or(block_frames(rate_hz), usize::from);
         Error::unless_within("block_frames", block_frames as f64, 1.0..=65_536.0)?;
         let fields = names.iter().zip(channels);

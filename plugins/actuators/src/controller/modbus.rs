@@ -62,15 +62,7 @@ impl Protocol for ModbusTcp {
 
     fn link(self, _setup: &Setup) -> Result<(Common, Box<dyn Link>)> {
         let address = &self.address;
-        if !address
-            .rsplit_once(':')
-            .is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok())
-        {
-            return Err(Error::setting(
-                "address",
-                format!("`{address}` is no address; write it like `127.0.0.1:502`"),
-            ));
-        }
+        flank_drivers::split_address(address).map_err(|fault| Error::setting("address", fault))?;
         self.client(Line::Tcp(address.clone())).map(|(common, link)| (common, Box::new(link) as _))
     }
 }

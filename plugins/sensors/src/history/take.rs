@@ -9,10 +9,7 @@ use flank_plugin_api::{Flags, Flow, Host, Message};
 
 use super::FIRST_SIGNAL;
 use super::signals::{Signal, mismatch};
-use crate::{nanoseconds, time_after};
-
-/// A sample within this share of full scale is clipped.
-const CLIPPED_WITHIN: f64 = 1e-3;
+use crate::{CLIPPED_WITHIN, nanoseconds, time_after};
 
 /// The recorder's range, and the samples of each channel that have reached its end.
 pub struct Range {

@@ -1,16 +1,17 @@
 //! Cuts windows out of the time in cut, and joins the inputs by time.
 
 mod cuts;
-mod gate;
+
 mod lane;
 
 use flank_plugin_api::{Error, Field, Flags, Host, Kind, Machine, Message, Port, Result, Role, Setup, Stage};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::nanoseconds;
+use crate::gate::Gate;
+use crate::{is_signal, nanoseconds};
 use cuts::Cuts;
-use gate::Gate;
+
 use lane::Lane;
 
 const WINDOWS: usize = 0;
@@ -67,10 +68,6 @@ pub struct Window {
     exit_ns: i64,
     late_ns: i64,
     values: Vec<f64>,
-}
-
-fn is_signal(port: &Port) -> bool {
-    port.kind == Kind::Samples && !port.fields.is_empty()
 }
 
 impl Settings {

@@ -97,12 +97,18 @@ impl Mailbox {
 
     /// Takes one of flank's decisions.
     pub fn decide(&mut self, message: &Message, host: &mut Host) {
+        if message.flags.contains(Flags::CLEARS_STOP) {
+            self.kept.stop_tool = None;
+            return;
+        }
         let (Some(decision), Ok(tool @ 1..)) = (Decision::read(message.values), u16::try_from(message.tool))
         else {
             return;
         };
+        // A signal stage, such as that for breakage, knows of no edge and assesses none.
+        let is_assessment = !message.edge.is_empty() || decision.wear_um.is_some();
         if let Some((number, _)) = self.fitting.filter(|(_, fitted_tool)| *fitted_tool == tool) {
-            if message.index == u64::from(fitting_id(number)) {
+            if message.index == u64::from(fitting_id(number)) && is_assessment {
                 (self.kept.fitted_ack, self.fitting) = (number, None);
             } else if decision.action != Action::Stop {
                 // It is about the edge that has just been taken off.
@@ -110,8 +116,15 @@ impl Mailbox {
             }
         }
         let status = Status::of(message, &decision);
-        let before = self.statuses.insert(tool, status).unwrap_or(Status::UNKNOWN);
+        let before =
+            is_assessment.then(|| self.statuses.insert(tool, status)).flatten().unwrap_or(Status::UNKNOWN);
         self.last_decided_tool = tool;
+        // The operator may report a fresh edge in the controller's place.
+        if is_assessment && !self.replaying {
+            let offset_was_for_another =
+                self.kept.offsets.get(&tool).is_some_and(|applied| applied.edge != message.edge);
+            self.kept.requests.void_for_other_edges(tool, message.edge, offset_was_for_another);
+        }
         match decision.action {
             // Nothing is kept, so that a later run in earnest still asks for all that is due.
             Action::Replace | Action::Stop if self.shadow => {
@@ -120,16 +133,17 @@ impl Mailbox {
                 }
             }
             Action::Stop => {
-                let told = self
-                    .kept
-                    .stopped
-                    .insert(tool, message.edge.to_owned())
-                    .is_some_and(|edge| edge == message.edge);
+                let told = is_assessment
+                    && self
+                        .kept
+                        .stopped
+                        .insert(tool, message.edge.to_owned())
+                        .is_some_and(|edge| edge == message.edge);
                 if !(told && message.flags.contains(Flags::REPEATED)) && self.has(STOP) {
                     self.kept.stop_tool.get_or_insert(tool);
                 }
             }
-            _ if self.shadow || !self.has(REQUEST) => {}
+            _ if self.shadow || !self.has(REQUEST) || !is_assessment => {}
             Action::Replace => {
                 if self.kept.requests.replace(tool, message.edge) {
                     host.info(&format!("asking the controller to replace tool {tool}"));
@@ -269,7 +283,8 @@ impl Mailbox {
 
     pub fn machine(&self) -> Machine {
         let mut machine = Machine::default();
-        machine.pending = Some(self.kept.requests.count() as u32);
+        (machine.pending, machine.stop_tool) =
+            (Some(self.kept.requests.count() as u32), self.kept.stop_tool.map(u32::from));
         if let Some(seen) = self.seen.filter(|_| !self.pulse.2) {
             let given = |field: u16| Some(seen[field]).filter(|value| *value != 0);
             (machine.tool, machine.cutting) = (Some(seen[ACTIVE_TOOL].into()), Some(seen[CUTTING] != 0));

@@ -76,6 +76,17 @@ impl Requests {
         self.pending.take_if(|request| request.tool == tool);
     }
 
+    /// Voids what was asked for an edge that the tool no longer holds, which with `offsets` its offsets were.
+    pub fn void_for_other_edges(&mut self, tool: u16, edge: &str, offsets: bool) {
+        let replacement =
+            self.retired.iter().rfind(|retired| retired.0 == tool).is_some_and(|retired| retired.1 != edge);
+        let is_void = |request: &Request| {
+            request.tool == tool && if request.offset.is_some() { offsets } else { replacement }
+        };
+        self.queue.retain(|request| !is_void(request));
+        self.pending.take_if(|request| is_void(request));
+    }
+
     /// Makes the next request pending, if none is, under a number that differs from `ack`.
     pub fn offer_next(&mut self, ack: u16) {
         if self.pending.is_none()

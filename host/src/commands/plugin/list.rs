@@ -7,18 +7,15 @@ use crate::failure::{Failure, Result};
 use crate::loader::Catalogue;
 use crate::log::Log;
 
-#[derive(clap::Subcommand)]
-pub enum Plugin {
-    /// List the plugins, or one plugin with its settings
-    List {
-        /// The plugin whose settings to show
-        name: Option<String>,
-    },
+#[derive(clap::Args)]
+pub struct List {
+    /// The plugin whose settings to show
+    name: Option<String>,
 }
 
-impl Plugin {
+impl List {
     pub fn execute(self, options: &Options) -> Result<()> {
-        let (Self::List { name }, catalogue) = (self, Catalogue::load(&options.plugin_folders)?);
+        let (name, catalogue) = (self.name, Catalogue::load(&options.plugin_folders)?);
         name.as_deref().map(|name| catalogue.find(name)).transpose().map_err(Failure::bad_input)?;
         let mut plugins: Vec<_> =
             catalogue.0.iter().filter(|(it, _)| name.as_ref().is_none_or(|name| it.name == name)).collect();

@@ -1,8 +1,8 @@
 //! Finding the cut by a signal's level.
 
-use flank_plugin_api::{Error, Message, Port, Result};
+use flank_plugin_api::{Message, Port, Result};
 
-use crate::time_after;
+use crate::{find_channel, time_after};
 
 /// A cut ends when the level falls below this share of the one that began it.
 const HYSTERESIS: f64 = 0.9;
@@ -29,16 +29,8 @@ struct Span {
 
 impl Gate {
     pub fn new(inputs: &[Port], name: &str, level: f64, span_s: f64) -> Result<Self> {
-        let signals = || inputs.iter().enumerate().filter(|(_, port)| super::is_signal(port));
-        let found = signals().find_map(|(input, port)| {
-            Some((input, port, port.fields.iter().position(|field| field.name.eq_ignore_ascii_case(name))?))
-        });
-        let Some((input, port, channel)) = found else {
-            let names: Vec<&str> =
-                signals().flat_map(|(_, port)| &port.fields).map(|f| f.name.as_str()).collect();
-            let text = format!("no input has a channel `{name}`; choose from {}", names.join(", "));
-            return Err(Error::setting("gate_channel", text));
-        };
+        let (input, channel) = find_channel(inputs, "gate_channel", name)?;
+        let port = &inputs[input];
         let (channels, rate_hz) = (port.fields.len(), port.fields[channel].rate_hz);
         let span_frames = ((span_s * rate_hz).round() as usize).max(1);
         Ok(Self {
@@ -58,14 +50,17 @@ impl Gate {
         (self.span, self.cutting) = (Span::default(), false);
     }
 
-    /// Calls `changed` with the time at which each cut in the block begins or ends, and which.
-    pub fn scan(&mut self, block: &Message, mut changed: impl FnMut(i64, bool)) {
+    /// Calls `changed` with the time at which each cut in the block begins or ends, and which. Returns the
+    /// seconds of known signal in it.
+    pub fn scan(&mut self, block: &Message, mut changed: impl FnMut(i64, bool)) -> f64 {
+        let mut heard = 0_u32;
         for (frame, sample) in block.values.iter().skip(self.channel).step_by(self.channels).enumerate() {
             if self.span.frames == 0 {
                 self.span.start_ns = time_after(block.time_ns, frame, self.rate_hz);
             }
             self.span.frames += 1;
             if sample.is_finite() {
+                heard += 1;
                 self.span.known += 1;
                 self.span.squares += sample * sample;
             }
@@ -79,5 +74,6 @@ impl Gate {
                 }
             }
         }
+        f64::from(heard) / self.rate_hz
     }
 }

@@ -1,0 +1,68 @@
+//! Frames of a fixed layout, read from a socket, a pipe or a character device.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::fd::OwnedFd;
+use std::path::Path;
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fs::{Mode, OFlags};
+
+use super::Reading;
+use crate::encoding::Encoding;
+
+/// Where a channel lies in a frame. Its value is (number + offset) × scale.
+#[derive(Clone, Copy)]
+pub struct Column {
+    pub position: usize,
+    pub encoding: Encoding,
+    pub offset: f64,
+    pub scale: f64,
+}
+
+pub struct FrameReader {
+    file: File,
+    columns: Vec<Column>,
+    frame_bytes: usize,
+    bytes: Vec<u8>,
+    /// The start of `bytes` holds this much of a frame.
+    held: usize,
+}
+
+/// Opens a device or a FIFO without waiting for its other end.
+pub fn open_path(path: &Path) -> Result<OwnedFd, String> {
+    let opened = rustix::fs::open(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty());
+    opened.map_err(|error| format!("cannot open {}: {error}", path.display()))
+}
+
+impl FrameReader {
+    pub fn new(source: OwnedFd, columns: Vec<Column>, frame_bytes: usize) -> Self {
+        Self { file: source.into(), columns, frame_bytes, bytes: Vec::new(), held: 0 }
+    }
+
+    pub fn read(&mut self, frames: usize, wait: Duration, out: &mut Vec<f64>) -> Result<Reading, String> {
+        self.bytes.resize(frames * self.frame_bytes, 0);
+        let timeout = Timespec::try_from(wait).unwrap_or_default();
+        if poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&timeout)).unwrap_or(0) == 0 {
+            return Ok(Reading::Frames);
+        }
+        let length = match self.file.read(&mut self.bytes[self.held..]) {
+            Ok(0) => return Ok(Reading::Ended),
+            Ok(count) => self.held + count,
+            Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => {
+                self.held
+            }
+            Err(error) => return Err(error.to_string()),
+        };
+        for frame in self.bytes[..length].chunks_exact(self.frame_bytes) {
+            let value = |it: &Column| (it.encoding.decode(&frame[it.position..]) + it.offset) * it.scale;
+            out.extend(
+                self.columns.iter().map(value).map(|value| if value.is_finite() { value } else { f64::NAN }),
+            );
+        }
+        self.held = length % self.frame_bytes;
+        self.bytes.copy_within(length - self.held..length, 0);
+        Ok(Reading::Frames)
+    }
+}
