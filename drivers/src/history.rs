@@ -195,7 +195,8 @@ impl Layout {
             name == "recording" || name.strip_prefix("recording_").is_some_and(|n| n.parse::<u8>().is_ok())
         });
         // A column with no name is a row number that a program added.
-        let taken = [&[edge, age][..], &wears, tool.as_slice(), &recordings].concat();
+        let taken =
+            [&[edge, age][..], &wears, tool.as_slice(), &recordings, &all(&|h| h.is("removal"))].concat();
         let others =
             all(&|h| !h.name.is_empty()).into_iter().filter(|column| !taken.contains(column)).collect();
         Ok(Self { headings, edge, age, tool, wear, recordings, others })

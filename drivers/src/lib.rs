@@ -6,12 +6,16 @@ pub mod history;
 pub mod lives;
 pub mod mailbox;
 pub mod modbus;
+pub mod mqtt;
 pub mod opcua;
 pub mod recording;
+mod secret;
 pub mod table;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+
+pub use secret::Secret;
 
 /// What is wrong with a file, and where. The text names the cause and the cure.
 #[derive(Debug, Clone, PartialEq, Eq)]

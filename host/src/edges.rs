@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use flank_plugin_api::{Action, Decision, Error, Flags, Message, OwnedMessage, Role};
 
 use crate::failure::Result;
-use crate::graph::Graph;
+use crate::graph::{Graph, Tap};
 use crate::instance::Instance;
 use crate::journal::Journal;
 use crate::log::{Log, Print};
 use crate::models::Models;
-use crate::observation::{Edge, Observation};
+use crate::observation::{Edge, Observation, sample_names};
 use crate::resume::resume;
 
 /// With more edges than this, all are closed, and each is taken from the journal when it is next met.
@@ -18,17 +18,46 @@ const MAX_OPEN: usize = 256;
 
 pub struct Edges<'a> {
     graph: &'a Graph,
-    models: &'a Models,
+    models: Models,
     journal: &'a Journal,
     print: Print<'a>,
     /// By tool and name: each model stage, with its node.
     open: HashMap<(u32, String), Vec<(usize, Instance)>>,
-    journal_failing: bool,
+    pub journal_failing: bool,
+    /// The records that are journalled as samples, and their layout once it is.
+    feeds: Vec<Tap>,
+    layout: Option<i64>,
 }
 
 impl<'a> Edges<'a> {
-    pub fn new(graph: &'a Graph, models: &'a Models, journal: &'a Journal, print: Print<'a>) -> Self {
-        Self { graph, models, journal, print, open: HashMap::new(), journal_failing: false }
+    pub fn new(graph: &'a Graph, models: Models, journal: &'a Journal, print: Print<'a>) -> Self {
+        let feeds = if journal.is_kept() && graph.history.is_none() { graph.feeds() } else { Vec::new() };
+        Self {
+            graph,
+            models,
+            journal,
+            print,
+            open: HashMap::new(),
+            journal_failing: false,
+            feeds,
+            layout: None,
+        }
+    }
+
+    /// Takes up the models of a new fit, if there is one. Each edge's stages resume under them from the journal.
+    pub fn renew_models(&mut self) -> Result<()> {
+        match (!self.journal_failing).then(|| self.models.successor(self.graph)).flatten() {
+            Some(Ok(models)) => {
+                self.close(|_| true)?;
+                self.models = models;
+                (self.print)("the newly fitted models are in use");
+            }
+            Some(Err(failure)) => {
+                (self.print)(&format!("warning: the new models are not used: {}", failure.causes.join("; ")))
+            }
+            None => {}
+        }
+        Ok(())
     }
 
     /// Passes an observation through its edge's model stages, and commits the outcome. A decision to stop is handed
@@ -39,7 +68,10 @@ impl<'a> Edges<'a> {
             Some(stages) => stages,
             None => self.start(&observation.edge)?,
         };
-        let mut states = Vec::new();
+        let (mut states, sample) = (Vec::new(), observation.sample(graph, &self.feeds));
+        if sample.is_some() && self.layout.is_none() {
+            self.layout = self.journal.layout(&sample_names(graph, &self.feeds)).ok();
+        }
         for (node, instance) in &mut stages {
             let log = &mut Log { stage: &graph.nodes[*node].name, print: self.print };
             let state = observation.ask(graph, *node, instance, log).and_then(|()| instance.save(log));
@@ -59,6 +91,7 @@ impl<'a> Edges<'a> {
         decision.as_deref().map(OwnedMessage::view).filter(is_stop).inspect(stop);
         self.note(self.journal.commit(
             &observation.edge,
+            self.layout.zip(sample),
             &states,
             decision.as_deref().map(OwnedMessage::view).as_ref(),
         ));
@@ -72,12 +105,8 @@ impl<'a> Edges<'a> {
         Ok(())
     }
 
-    /// Commits the ages of edges, and that flank has seen the machine until now.
-    pub fn note_watching(&mut self, edges: &[Edge]) {
-        self.note(self.journal.note_watching(edges));
-    }
-
-    fn note(&mut self, committed: rusqlite::Result<()>) {
+    /// Takes the outcome of a commit, and says when the journal begins or ceases to fail.
+    pub fn note(&mut self, committed: rusqlite::Result<()>) {
         match (&committed, std::mem::replace(&mut self.journal_failing, committed.is_err())) {
             (Err(error), false) => (self.print)(&format!(
                 "warning: the journal is failing, and decisions go on without it: {error}"

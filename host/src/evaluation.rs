@@ -12,8 +12,57 @@ use crate::observation::Observation;
 /// What the tool counter is called beside the stages, none of which can have this name.
 pub const COUNTER: &str = "tool counter";
 
-/// The score of each wear estimator, each life model and the counter on one edge, by name.
-pub fn score(graph: &Graph, edges: &[Recorded], left_out: usize) -> Result<Vec<(String, Score)>> {
+/// What one model said of one edge.
+pub struct Scored {
+    pub model: String,
+    pub rows: Vec<Row>,
+    pub score: Score,
+}
+
+/// One model's scores over all edges.
+pub struct Summary {
+    pub model: String,
+    pub mean: Score,
+    pub worn_edges: usize,
+    pub overruns: usize,
+}
+
+impl Summary {
+    pub fn of(scores: &[Vec<Scored>], model: usize) -> Self {
+        let own: Vec<Score> = scores.iter().map(|of_edge| of_edge[model].score).collect();
+        let overruns = || own.iter().filter_map(|score| score.overrun);
+        Self {
+            model: scores[0][model].model.clone(),
+            mean: Score::mean(&own),
+            worn_edges: overruns().count(),
+            overruns: overruns().filter(|overrun| *overrun > 0.0).count(),
+        }
+    }
+
+    pub fn overruns_text(&self) -> String {
+        if self.worn_edges == 0 { String::new() } else { format!("{} of {}", self.overruns, self.worn_edges) }
+    }
+}
+
+pub fn percent(share: Option<f64>, decimals: usize) -> String {
+    share.map_or(String::new(), |share| format!("{:.decimals$}%", 100.0 * share))
+}
+
+/// Wear error, life error, coverage, width, overruns and life used, as people read them.
+pub fn cells(score: &Score, overruns: &str) -> [String; 6] {
+    let wear = score.wear_error_um.map_or(String::new(), |error| format!("{error:.1} µm"));
+    [
+        wear,
+        percent(score.life_error, 1),
+        percent(score.coverage, 0),
+        percent(score.width, 0),
+        overruns.to_owned(),
+        percent(score.life_used, 0),
+    ]
+}
+
+/// Scores each wear estimator, each life model and last the counter, on one edge.
+pub fn score(graph: &Graph, edges: &[Recorded], left_out: usize) -> Result<Vec<Scored>> {
     let (mut edge, config) = (edges[left_out].clone(), &graph.config);
     let tool = config.tool(edge.tool);
     let is_training = |(index, other): &(usize, &Recorded)| {
@@ -33,22 +82,28 @@ pub fn score(graph: &Graph, edges: &[Recorded], left_out: usize) -> Result<Vec<(
 
     let (life, mut scores) = (edge.life(tool.cell.wear_limit_um), Vec::new());
     for (index, node) in graph.with_role(Role::Model) {
+        let scored =
+            |rows: Vec<Row>, life| Scored { model: node.name.clone(), score: Score::of(&rows, life), rows };
         let (tap, port) = (Tap { node: index, output: 0 }, &node.outputs[0]);
         if port.kind == Kind::Forecast {
-            scores.push((node.name.clone(), Score::of(&forecasts(graph, &models, tap, &edge)?, life)));
+            scores.push(scored(forecasts(graph, &models, tap, &edge)?, life));
         } else if let Some(field) =
             port.fields.iter().position(|field| port.kind == Kind::Record && field.name == "wear_um")
         {
             let at: usize = port.fields[..field].iter().map(|field| field.len).sum();
             let estimate =
                 |seen: &Observation| Row { wear_um: known(seen.outputs[&tap].values[at]), ..Row::default() };
-            scores.push((node.name.clone(), Score::of(&rows(&edge, estimate), None)));
+            scores.push(scored(rows(&edge, estimate), None));
         }
     }
     let lives: Vec<f64> =
         training.iter().filter_map(|other| other.life(config.tool(other.tool).cell.wear_limit_um)).collect();
     let ages: Vec<f64> = edge.observations.iter().map(|seen| seen.edge.age).collect();
-    scores.push((COUNTER.to_owned(), Score::of_counter(&ages, life, &lives)));
+    scores.push(Scored {
+        model: COUNTER.to_owned(),
+        rows: Vec::new(),
+        score: Score::of_counter(&ages, life, &lives),
+    });
     Ok(scores)
 }
 

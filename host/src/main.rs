@@ -16,7 +16,9 @@ mod loader;
 mod log;
 mod models;
 mod observation;
+mod page;
 mod playback;
+mod report;
 mod resume;
 mod standard;
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use flank_drivers::FileError;
 use flank_plugin_api::hosting::Blueprint;
@@ -28,6 +29,13 @@ pub struct Models {
     groups: BTreeMap<String, BTreeMap<String, Fitted>>,
     #[serde(skip)]
     path: PathBuf,
+    /// When that file was written, as last seen.
+    #[serde(skip)]
+    written: Option<SystemTime>,
+}
+
+fn written(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|about| about.modified()).ok()
 }
 
 #[derive(Serialize, Deserialize)]
@@ -61,7 +69,7 @@ impl Models {
     pub fn warn_of_none(&self, graph: &Graph) {
         if self.groups.is_empty() && graph.with_role(Role::Model).any(|(_, node)| node.plugin.learns()) {
             log::print(
-                "warning: with no --model, a tool is replaced only by a `max_age` or a `catalogue` stage, if it has one",
+                "warning: with no fitted model, a tool is replaced only by a `max_age` or a `catalogue` stage, if it has one",
             );
         }
     }
@@ -98,7 +106,7 @@ impl Models {
             )
             .into());
         }
-        let text = flank_drivers::table::read_text(&path, MAX_BYTES)?;
+        let (written, text) = (written(&path), flank_drivers::table::read_text(&path, MAX_BYTES)?);
         let damaged = |error| FileError::new(&path, format!("it is damaged ({error}); fit again"));
         let Head { version } = serde_json::from_str(&text).map_err(damaged)?;
         if version > VERSION {
@@ -107,8 +115,23 @@ impl Models {
             );
             return Err(FileError::new(&path, text).into());
         }
-        let models = Self { path: path.clone(), ..serde_json::from_str(&text).map_err(damaged)? };
+        let models = Self { path: path.clone(), written, ..serde_json::from_str(&text).map_err(damaged)? };
         models.check(graph).map(|()| models)
+    }
+
+    /// The same, but an empty folder stands for models that are yet to be fitted.
+    pub fn read_or_await(folder: Option<&Path>, graph: &Graph) -> Result<Self> {
+        match folder.filter(|folder| std::fs::read_dir(folder).is_ok_and(|mut files| files.next().is_none()))
+        {
+            Some(folder) => Ok(Self { path: folder.join(FILE), ..Self::default() }),
+            None => Self::read(folder, graph),
+        }
+    }
+
+    /// What the file holds, if it has been written since this was last asked.
+    pub fn successor(&mut self, graph: &Graph) -> Option<Result<Self>> {
+        let now = written(&self.path)?;
+        (self.written.replace(now) != Some(now)).then(|| Self::read(self.path.parent(), graph))
     }
 
     fn check(&self, graph: &Graph) -> Result<()> {

@@ -8,16 +8,26 @@ use flank_plugin_api::{Error, Flags, Message, OwnedMessage};
 use crate::graph::{Graph, Node, Tap};
 use crate::instance::Instance;
 
-/// The names and units of the conditions in a live run. The last is the most age that the edge may have cut unseen.
-pub const CONDITIONS: [(&str, &str); 4] =
-    [("cutting_speed", "m/min"), ("feed", "mm/rev"), ("operation", ""), ("missed_age", "")];
+/// The names and units of the conditions in a live run. The first [`CUTTING_CONDITIONS`] come from the controller. Then
+/// there are the most age that the edge may have cut unseen, and its wear if that has just been measured.
+pub const CONDITIONS: [(&str, &str); 5] = [
+    ("cutting_speed", "m/min"),
+    ("feed", "mm/rev"),
+    ("operation", ""),
+    ("missed_age", ""),
+    ("measured_wear_um", "µm"),
+];
+pub const CUTTING_CONDITIONS: usize = 3;
+pub const MEASURED_WEAR: usize = 4;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Edge {
     pub tool: u32,
     pub name: String,
-    /// The controller's number for its fitting; 0 if that was not seen.
+    /// The controller's number for its fitting; 0 if it gave none.
     pub fitting: u64,
+    /// False if it was first met in mid-life.
+    pub seen_fresh: bool,
     pub age: f64,
     /// False if it has cut unseen.
     pub age_known: bool,
@@ -63,6 +73,23 @@ impl Observation {
         message
     }
 
+    /// The cutting conditions and the features, for the journal. `None` unless there are features, and new ones.
+    pub fn sample(&self, graph: &Graph, feeds: &[Tap]) -> Option<Vec<f64>> {
+        let is_new = self.conditions.get(MEASURED_WEAR).is_some_and(|wear_um| wear_um.is_nan());
+        (is_new && feeds.iter().any(|tap| self.outputs.contains_key(tap))).then(|| {
+            let record = |tap: &Tap| {
+                self.outputs
+                    .get(tap)
+                    .map_or_else(|| vec![f64::NAN; graph.port(*tap).width()], |record| record.values.clone())
+            };
+            self.conditions[..CUTTING_CONDITIONS]
+                .iter()
+                .copied()
+                .chain(feeds.iter().flat_map(record))
+                .collect()
+        })
+    }
+
     /// Pushes it to a model stage, and keeps the answer.
     pub fn ask(
         &mut self,
@@ -89,6 +116,16 @@ impl Observation {
         self.outputs.insert(Tap { node, output: 0 }, OwnedMessage { head, edge: question.edge, ..answer });
         Ok(())
     }
+}
+
+/// The names of a [sample](Observation::sample)'s values.
+pub fn sample_names(graph: &Graph, feeds: &[Tap]) -> Vec<String> {
+    let fields = feeds.iter().flat_map(|tap| &graph.port(*tap).fields);
+    let features = fields.flat_map(|field| {
+        (1..=field.len)
+            .map(|part| if field.len == 1 { field.name.clone() } else { format!("{}.{part}", field.name) })
+    });
+    CONDITIONS[..CUTTING_CONDITIONS].iter().map(|(name, _)| (*name).to_owned()).chain(features).collect()
 }
 
 struct Listener<'a> {

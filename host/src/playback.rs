@@ -138,6 +138,7 @@ impl Rows<'_> {
             tool: row.tool,
             name: row.edge.to_owned(),
             fitting: 0,
+            seen_fresh: true,
             age: row.age.unwrap_or(0.0),
             age_known: true,
             missed_s: 0.0,

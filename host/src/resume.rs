@@ -1,6 +1,5 @@
 //! Starts stages where the journal left off.
 
-use flank_plugin_api::Role;
 use flank_plugin_api::hosting::Services;
 
 use crate::failure::{Failure, Result};
@@ -30,7 +29,7 @@ pub fn resume(
     instance.start(services).map_err(|error| graph.failure(node, &error))
 }
 
-/// If the stage is a controller, tells it the last decision about each tool, which may have been committed and never sent.
+/// If the stage takes decisions, tells it the last decision about each tool, which may have been committed and never sent.
 pub fn remind(
     graph: &Graph,
     journal: &Journal,
@@ -38,8 +37,7 @@ pub fn remind(
     instance: &mut Instance,
     services: &mut dyn Services,
 ) -> Result<()> {
-    let is_controller = graph.nodes[node].plugin.role == Role::Controller;
-    let Some(input) = graph.decision_input(node).filter(|_| is_controller) else { return Ok(()) };
+    let Some(input) = graph.decision_input(node) else { return Ok(()) };
     for decision in journal.last_decisions()? {
         instance.push(input, &decision.view(), services).map_err(|error| graph.failure(node, &error))?;
     }

@@ -13,6 +13,7 @@ pub static BUNDLED: &[&Library] = &[];
 
 pub const CONSOLE: &str = "console";
 pub const JSON_LINES: &str = "json-lines";
+pub const SIMULATED: [&str; 2] = ["simulated-lathe", "simulated-sensors"];
 
 pub const HISTORY: &str = "history";
 /// Its outputs. A row follows the samples of its recordings, and has the time at which they began and its

@@ -3,10 +3,12 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod commissioning;
 mod configs;
 mod features;
 mod histories;
 mod live;
 mod methods;
+mod page;
 mod plugins;
 mod stored;

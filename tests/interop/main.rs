@@ -6,9 +6,11 @@ mod common;
 mod faults;
 mod linuxcnc;
 mod modbus;
+mod mqtt;
 mod opcua;
 mod recordings;
 mod survival;
+mod tooling;
 
 use common::*;
 use serde_json::json;

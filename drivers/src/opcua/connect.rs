@@ -8,9 +8,8 @@ use opcua::types::{EndpointDescription, MessageSecurityMode, StatusCode};
 use tokio::task::JoinHandle;
 
 use super::pki::{APPLICATION_URI, Pki};
-use super::{Login, Secret, Security, Settings, in_time};
+use super::{Login, Security, Settings, in_time};
 use crate::mailbox::LinkError;
-use crate::table::read_text;
 
 /// A server frees the session of a client that has vanished after this long.
 const SESSION_TIMEOUT_MS: u32 = 10_000;
@@ -34,15 +33,7 @@ fn client(settings: &Settings) -> Result<Client, LinkError> {
 pub fn identity(login: &Login) -> Result<IdentityToken, LinkError> {
     match login {
         Login::Anonymous => Ok(IdentityToken::Anonymous),
-        Login::User(name, Secret::Environment(variable)) => match std::env::var(variable) {
-            Ok(password) => Ok(IdentityToken::new_user_name(name, password)),
-            // The name is not shown, in case the password itself was put there.
-            Err(_) => Err("the environment variable that `password_env` names is not set; set it".into()),
-        },
-        Login::User(name, Secret::File(path)) => {
-            let text = read_text(path, 4096).map_err(|error| error.to_string())?;
-            Ok(IdentityToken::new_user_name(name, text.trim_end_matches('\n')))
-        }
+        Login::User(name, password) => Ok(IdentityToken::new_user_name(name, password.read()?)),
         Login::Certificate { certificate, key } => {
             IdentityToken::new_x509_path(certificate, key).map_err(|error| {
                 format!("cannot read the user's certificate (DER or PEM) and key (PEM): {error}").into()

@@ -12,6 +12,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use tokio::runtime::Runtime;
 
+use crate::Secret;
 use crate::mailbox::{Link, LinkError, Registers};
 use session::Connection;
 pub use variable::{FieldSettings, Variable};
@@ -23,13 +24,6 @@ pub enum Security {
     SignAndEncrypt,
     Sign,
     None,
-}
-
-/// Where a secret is kept. It is read for each connection, and never shown.
-#[derive(Debug, Clone)]
-pub enum Secret {
-    Environment(String),
-    File(PathBuf),
 }
 
 #[derive(Debug, Clone)]

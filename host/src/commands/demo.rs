@@ -7,12 +7,12 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::fit::Fit;
-use super::{ConfigFile, Options, Purpose, print, stop_on_signals};
+use super::{ConfigFile, Options, Purpose, print, stop_on_signals, temporary_folder};
 use crate::failure::{Failure, Result};
 use crate::fitting::Recorded;
-use crate::journal::Journal;
+use crate::log;
 use crate::models::Models;
-use crate::{live, log};
+use crate::page::Serve;
 
 const CONFIG: &str = include_str!("../../../configs/simulated-lathe.toml");
 
@@ -24,6 +24,8 @@ pub struct Demo {
     /// Another seed gives other edges
     #[arg(long, default_value_t = 1)]
     seed: u32,
+    #[command(flatten)]
+    serve: Serve,
 }
 
 /// One edge of the live run. Ages are minutes in cut.
@@ -41,8 +43,7 @@ struct Outcome {
 
 impl Demo {
     pub fn execute(self, options: &Options) -> Result<()> {
-        let scratch = tempfile::tempdir()
-            .map_err(|error| Failure::failed(format!("cannot make a temporary folder: {error}")))?;
+        let (scratch, door) = (temporary_folder()?, self.serve.bind()?);
         let folder = self.keep.as_deref().unwrap_or(scratch.path());
         super::require_new_folder(folder)?;
         let config = folder.join("simulated-lathe.toml");
@@ -75,22 +76,13 @@ impl Demo {
         let free = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|listener| listener.local_addr());
         let address = free.map_err(|error| Failure::failed(format!("cannot listen on loopback: {error}")))?;
         let addresses = ["lathe", "cnc"].map(|stage| format!("{stage}.address={address}"));
-        let file = with(&[
-            &addresses[0],
-            &addresses[1],
-            "lathe.edges=3",
-            "lathe.speed_up=400",
-            "lathe.truth=truth.csv",
-        ]);
+        // With a page to watch, it goes on until it is told to stop.
+        let pace: &[&str] =
+            if door.is_some() { &["lathe.speed_up=6"] } else { &["lathe.speed_up=400", "lathe.edges=3"] };
+        let file = with(&[&[&*addresses[0], &addresses[1], "lathe.truth=truth.csv"], pace].concat());
         let (graph, instances, _) = file.build(options, Purpose::Live)?;
         let models = Models::read(Some(&fit.out), &graph)?;
-        live::run(
-            &graph,
-            instances,
-            &models,
-            &Journal::open(Some(&folder.join("state")), graph.config.cell())?,
-            &stop,
-        )?;
+        super::run::operate(&graph, instances, models, Some(&folder.join("state")), door, &stop)?;
 
         let outcomes = outcomes(&folder.join("truth.csv"), &history, graph.config.cell().wear_limit_um)?;
         if options.json {

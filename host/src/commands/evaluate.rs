@@ -1,3 +1,5 @@
+use std::fs::File;
+use std::io::Write;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -5,12 +7,13 @@ use flank_math::score::Score;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
-use super::{ConfigFile, Options, Purpose, print};
-use crate::evaluation;
+use super::{ConfigFile, Options, Purpose, print, write_file};
+use crate::evaluation::{self, Scored, Summary};
 use crate::failure::{Failure, Result};
 use crate::fitting::{self, Recorded};
 use crate::graph::{Graph, History};
 use crate::playback::Playback;
+use crate::report;
 
 #[derive(clap::Args)]
 pub struct Evaluate {
@@ -18,6 +21,9 @@ pub struct Evaluate {
     file: ConfigFile,
     /// A table with a row for each observation of an edge, and measured wear in some
     history: PathBuf,
+    /// Also write an HTML file, with plots of each edge and the gain over a tool counter
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
 }
 
 impl Evaluate {
@@ -33,15 +39,15 @@ impl Evaluate {
         let scores = score_all(&graph, &edges)?;
         let unit = graph.config.cell().age_unit;
 
-        for (model, (name, _)) in scores[0].iter().enumerate() {
-            let scores: Vec<Score> = scores.iter().map(|of_edge| of_edge[model].1).collect();
+        for model in 0..scores[0].len() {
+            let summary @ Summary { model: name, mean, worn_edges, overruns } = &Summary::of(&scores, model);
             if !options.json {
                 let life = format!("life, {unit}");
                 print(format!(
                     "\n{name:<16} {life:>10}  wear error  life error  coverage  width  overruns  life used"
                 ))?;
             }
-            for (edge, score) in edges.iter().zip(&scores) {
+            for (edge, score) in edges.iter().zip(scores.iter().map(|of_edge| &of_edge[model].score)) {
                 let (label, life) = (edge.name(), edge.life(graph.config.tool(edge.tool).cell.wear_limit_um));
                 let head = json!({ "model": name, "edge": label, "tool": edge.tool, "life": life });
                 let overrun = score.overrun.map_or("", |overrun| if overrun > 0.0 { "yes" } else { "no" });
@@ -50,18 +56,18 @@ impl Evaluate {
                     line(&label.escape_debug().to_string(), life, score, overrun),
                 )?;
             }
-            let (mean, overruns) = (Score::mean(&scores), || scores.iter().filter_map(|score| score.overrun));
-            let (count, worn) = (overruns().filter(|overrun| *overrun > 0.0).count(), overruns().count());
-            let head = json!({ "model": name, "edge": null, "edges": edges.len(), "worn_edges": worn, "overruns": count });
-            let overruns = if worn == 0 { String::new() } else { format!("{count} of {worn}") };
-            options.print(merged(head, &mean), line("mean", None, &mean, &overruns))?;
+            let head = json!({ "model": name, "edge": null, "edges": edges.len(), "worn_edges": worn_edges, "overruns": overruns });
+            options.print(merged(head, mean), line("mean", None, mean, &summary.overruns_text()))?;
         }
-        Ok(())
+        let write = |mut file: &File| {
+            file.write_all(report::html(&graph, &edges, &scores).as_bytes()).map_err(Failure::failed)
+        };
+        self.report.map_or(Ok(()), |path| write_file(&path, write))
     }
 }
 
 /// Each edge's scores. The edges are shared out among the processor's cores.
-fn score_all(graph: &Graph, edges: &[Recorded]) -> Result<Vec<Vec<(String, Score)>>> {
+fn score_all(graph: &Graph, edges: &[Recorded]) -> Result<Vec<Vec<Scored>>> {
     let style = ProgressStyle::with_template("leaving out each edge {bar:30} {pos}/{len}, {eta} left");
     let (bar, next) = (
         ProgressBar::new(edges.len() as u64).with_style(style.map_err(Failure::failed)?),
@@ -106,17 +112,10 @@ fn merged(mut head: Value, score: &Score) -> Value {
 }
 
 fn line(label: &str, life: Option<f64>, score: &Score, overruns: &str) -> String {
-    let percent = |share: Option<f64>, decimals: usize| {
-        share.map_or(String::new(), |x| format!("{:.decimals$}%", 100.0 * x))
-    };
+    let [wear, error, coverage, width, overruns, used] = evaluation::cells(score, overruns);
+    let life = life.map_or(String::new(), |life| life.to_string());
     let line = format!(
-        "  {label:<14} {:>10}  {:>10}  {:>10}  {:>8}  {:>5}  {overruns:>8}  {:>9}",
-        life.map_or(String::new(), |life| life.to_string()),
-        score.wear_error_um.map_or(String::new(), |error| format!("{error:.1} µm")),
-        percent(score.life_error, 1),
-        percent(score.coverage, 0),
-        percent(score.width, 0),
-        percent(score.life_used, 0),
+        "  {label:<14} {life:>10}  {wear:>10}  {error:>10}  {coverage:>8}  {width:>5}  {overruns:>8}  {used:>9}"
     );
     line.trim_end().to_owned()
 }

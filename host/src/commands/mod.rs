@@ -2,30 +2,37 @@
 
 mod check;
 mod demo;
+mod enter;
 mod evaluate;
+mod export;
 mod features;
+mod files;
 mod fit;
+mod graph;
+mod init;
 mod life;
 mod plugin;
 mod replay;
 mod run;
+mod status;
 mod trust;
 
 use std::fmt::Display;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use crate::config::Config;
+use crate::config::{self, Config};
 use crate::failure::{Failure, Result};
 use crate::graph::{Graph, Instances, Purpose};
 use crate::loader::Catalogue;
 use crate::{isolation, standard};
 use check::Report;
+use files::{require_new_folder, temporary_folder, write_file};
 
 /// Estimates the wear and remaining life of a lathe's cutting edges, and tells its controller when to change them.
 #[derive(Parser)]
@@ -54,44 +61,93 @@ struct Options {
 #[derive(Subcommand)]
 enum Command {
     /// Run a simulated cell from start to finish, with no set-up
+    #[command(after_help = examples(&["demo", "demo --serve 8080"]))]
     Demo(demo::Demo),
-    /// Run a cell
-    Run(run::Run),
+    /// Write a commented config for a controller and its sensors
+    #[command(after_help = examples(&["init", "init lathe-1 --controller opcua --sensors dynamometer,acoustic-emission --capture iio"]))]
+    Init(init::Init),
     /// Report every problem in a config
+    #[command(after_help = examples(&["check cell.toml --connect"]))]
     Check(check::Check),
     /// Show a controller's certificate, and trust it
+    #[command(after_help = examples(&["trust cell.toml", "trust cell.toml FINGERPRINT"]))]
     Trust(trust::Trust),
+    /// Run a cell
+    #[command(after_help = examples(&["run cell.toml --state state --model model --serve 8080"]))]
+    Run(run::Run),
+    /// List each tool's edge, its wear and its remaining life
+    #[command(after_help = examples(&["status --state state"]))]
+    Status(status::Status),
+    /// Enter measured wear, a removal or a fresh edge, or clear a stop
+    #[command(after_help = examples(&["enter wear 3 210 --state state", "enter fresh-edge 3 --reason chipped --state state"]))]
+    Enter(enter::Enter),
+    /// Turn a cell's journal into a history
+    #[command(after_help = examples(&["export --state state --out history.csv"]))]
+    Export(export::Export),
+    /// Score a config on a history, leaving one edge out at a time
+    #[command(after_help = examples(&["evaluate cell.toml history.csv --report report.html"]))]
+    Evaluate(evaluate::Evaluate),
     /// Fit every stage that learns, on a history
+    #[command(after_help = examples(&["fit cell.toml history.csv --out model"]))]
     Fit(fit::Fit),
     /// Run a history in place of the sensors, as fast as it can
+    #[command(after_help = examples(&["replay cell.toml history.csv --model model --json"]))]
     Replay(replay::Replay),
-    /// Score a config on a history, leaving one edge out at a time
-    Evaluate(evaluate::Evaluate),
     /// Print the features of a recording
+    #[command(after_help = examples(&["features cut.tdms --window 4096 --json"]))]
     Features(features::Features),
     /// Calculators of tool life
-    #[command(subcommand)]
+    #[command(subcommand, after_help = examples(&["life weibull lives.csv", "life markov --rates 0.0138,0.0208,0.0416 --at 100"]))]
     Life(life::Life),
-    /// For plugin authors and users
+    /// Draw a config's stages and links
+    #[command(after_help = examples(&["graph cell.toml --format dot | dot -Tsvg > cell.svg"]))]
+    Graph(graph::Graph),
+    /// Print the JSON Schema of configs, for editors
+    #[command(after_help = examples(&["schema > flank.schema.json"]))]
+    Schema,
+    /// Print a shell's completions
+    #[command(after_help = examples(&["completions bash > /etc/bash_completion.d/flank"]))]
+    Completions { shell: clap_complete::Shell },
+    /// List, write and check plugins
     #[command(subcommand)]
     Plugin(plugin::Plugin),
     #[command(name = isolation::COMMAND, hide = true)]
     IsolatedStage { library: Option<PathBuf> },
 }
 
+fn examples(commands: &[&str]) -> String {
+    commands.iter().fold("Examples:".to_owned(), |text, command| format!("{text}\n  flank {command}"))
+}
+
 impl Arguments {
     pub fn execute(self) -> Result<()> {
+        let options = &self.options;
         match self.command {
-            Command::Demo(demo) => demo.execute(&self.options),
-            Command::Run(run) => run.execute(&self.options),
-            Command::Check(check) => check.execute(&self.options),
-            Command::Trust(trust) => trust.execute(&self.options),
-            Command::Fit(fit) => fit.execute(&self.options),
-            Command::Replay(replay) => replay.execute(&self.options),
-            Command::Evaluate(evaluate) => evaluate.execute(&self.options),
-            Command::Features(features) => features.execute(&self.options),
-            Command::Life(life) => life.execute(&self.options),
-            Command::Plugin(plugin) => plugin.execute(&self.options),
+            Command::Demo(demo) => demo.execute(options),
+            Command::Init(init) => init.execute(options),
+            Command::Check(check) => check.execute(options),
+            Command::Trust(trust) => trust.execute(options),
+            Command::Run(run) => run.execute(options),
+            Command::Status(status) => status.execute(options),
+            Command::Enter(enter) => enter.execute(options),
+            Command::Export(export) => export.execute(options),
+            Command::Evaluate(evaluate) => evaluate.execute(options),
+            Command::Fit(fit) => fit.execute(options),
+            Command::Replay(replay) => replay.execute(options),
+            Command::Features(features) => features.execute(options),
+            Command::Life(life) => life.execute(options),
+            Command::Graph(graph) => graph.execute(options),
+            Command::Schema => {
+                let schema = config::schema(&Catalogue::load(&options.plugin_folders)?)?;
+                options.print(schema.clone(), format!("{schema:#}"))
+            }
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "flank", &mut script);
+                let script = String::from_utf8_lossy(&script);
+                options.print(serde_json::json!({ "script": script }), script)
+            }
+            Command::Plugin(plugin) => plugin.execute(options),
             Command::IsolatedStage { library } => isolation::serve(library.as_deref()),
         }
     }
@@ -141,11 +197,4 @@ fn stop_on_signals() -> Result<Arc<AtomicBool>> {
             .map_err(Failure::failed)?;
     }
     Ok(stop)
-}
-
-fn require_new_folder(folder: &Path) -> Result<()> {
-    match std::fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some()) {
-        true => Err(Failure::bad_input(format!("{}: it is not empty; name a new folder", folder.display()))),
-        false => Ok(()),
-    }
 }

@@ -56,7 +56,7 @@ impl Replay {
         let (journal, stop) =
             (Journal::open(self.state.as_deref(), graph.config.cell())?, stop_on_signals()?);
         let mut playback = Playback::start(&graph, &mut instances)?;
-        let mut edges = Edges::new(&graph, &models, &journal, &log::print);
+        let mut edges = Edges::new(&graph, models, &journal, &log::print);
         let mut outlets = Vec::new();
         for (node, instance) in nodes.into_iter().filter_map(|node| Some((node, instances[node].take()?))) {
             outlets.push(Outlet::start(

@@ -1,6 +1,7 @@
 //! The config: the cell's settings, each tool's, and the stages.
 
 mod document;
+mod schema;
 mod section;
 
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use serde_json::{Map, Value};
 
 use crate::failure::Result;
 pub use document::{Document, join};
+pub use schema::schema;
 use section::Section;
 
 const MAX_STAGES: usize = 256;
@@ -23,6 +25,8 @@ pub struct Config {
     pub tools: BTreeMap<u32, Tool>,
     /// After this much cutting with no word from the sensors, an edge is assessed by age.
     pub silence_s: f64,
+    /// How long the journal keeps all that it has of an edge that was taken off.
+    pub keep_days: f64,
     pub plugin_folders: Vec<PathBuf>,
     pub stages: Vec<Stage>,
     /// What is wrong with it so far. The graph reports these with its own.
@@ -61,6 +65,8 @@ impl Config {
         cell.age_unit = section.take("age_unit").unwrap_or_default();
         read_limits(&mut section, &mut cell);
         let silence_s = section.number("silence_s", 0.1..=3600.0).unwrap_or(30.0);
+        let keep_days = section.number("keep_days", 0.0..=36_500.0).unwrap_or(30.0);
+        cell.shadow = section.take("shadow").unwrap_or(false);
         let folders: Vec<PathBuf> = section.take("plugin_dirs").unwrap_or_default();
         let plugin_folders = folders.iter().map(|folder| cell.directory.join(folder)).collect();
         section.finish();
@@ -69,7 +75,7 @@ impl Config {
         let tools = read_tools(root.table("tools"), &any_tool);
         let stages = read_stages(root.table("stages"));
         root.finish();
-        Ok(Self { document, any_tool, tools, silence_s, plugin_folders, stages, problems })
+        Ok(Self { document, any_tool, tools, silence_s, keep_days, plugin_folders, stages, problems })
     }
 
     pub fn tool(&self, number: u32) -> &Tool {

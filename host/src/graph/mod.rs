@@ -98,6 +98,16 @@ impl Graph {
         (0..self.nodes[node].outputs.len()).map(move |output| Tap { node, output })
     }
 
+    /// The nodes that feed one, each once.
+    pub fn inputs_of(&self, node: usize) -> impl Iterator<Item = usize> {
+        (0..self.nodes.len()).filter(move |input| self.nodes[node].taps.iter().any(|tap| tap.node == *input))
+    }
+
+    /// The decisions of stages that are no models, such as that for breakage.
+    pub fn alarms(&self) -> impl Iterator<Item = Tap> {
+        self.taps(Kind::Decision).filter(|tap| self.role_behind(*tap) != Role::Model)
+    }
+
     /// Every output of one kind.
     pub fn taps(&self, kind: Kind) -> impl Iterator<Item = Tap> {
         (0..self.nodes.len())

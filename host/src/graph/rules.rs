@@ -22,6 +22,17 @@ impl Graph {
             return;
         }
 
+        for (_, controller) in self.with_role(Role::Controller).take(1) {
+            for tap in self
+                .alarms()
+                .filter(|tap| self.with_role(Role::Controller).all(|(_, node)| !node.taps.contains(tap)))
+            {
+                crate::log::print(&format!(
+                    "warning: `{}` cannot stop the machine, since it is not among the inputs of `{}`",
+                    self.nodes[tap.node].name, controller.name
+                ));
+            }
+        }
         let sources = || self.with_role(Role::Source).flat_map(|(node, _)| self.outputs_of(node));
         if let Some((paced, live)) =
             sources().find(|tap| self.port(*tap).paced).zip(sources().find(|tap| !self.port(*tap).paced))

@@ -1,18 +1,25 @@
 //! The SQLite journal of edges, decisions and the stages' states.
 
+mod entries;
+mod export;
+mod logbook;
 mod open;
+mod prune;
 
 use std::fs::File;
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use flank_plugin_api::{Action, Decision, Flags, Message, OwnedMessage};
-use rusqlite::{Connection, OptionalExtension, Row, params};
+use rusqlite::{Connection, OptionalExtension, Row, TransactionBehavior, params};
 use serde_json::json;
 
 use crate::failure::{Failure, Result};
 use crate::graph::Node;
 use crate::observation::Edge;
+pub use entries::{Entry, Pending};
+pub use export::Exported;
+pub use logbook::{Logbook, News, Standing, next_to_change};
 
 /// Selects an edge's id by its tool and name, or gives -1 if there is no such edge.
 const EDGE_ID: &str = "coalesce((SELECT id FROM edges WHERE tool = ?1 AND name = ?2), -1)";
@@ -39,15 +46,17 @@ impl Journal {
     ) -> rusqlite::Result<()> {
         let mut connection = self.connection.lock().unwrap_or_else(PoisonError::into_inner);
         connection.pragma_update(None, "synchronous", if durable { "full" } else { "normal" })?;
-        let transaction = connection.transaction()?;
+        let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         change(&transaction)?;
         transaction.commit()
     }
 
-    /// Commits an edge, its model stages' states, and the decision that they led to, all or none.
+    /// Commits an edge, a sample of it with its layout, its model stages' states, and the decision that they led to, all
+    /// or none.
     pub fn commit(
         &self,
         edge: &Edge,
+        sample: Option<(i64, Vec<f64>)>,
         states: &[(&Node, String)],
         decision: Option<&Message>,
     ) -> rusqlite::Result<()> {
@@ -58,12 +67,40 @@ impl Journal {
         self.write(durable && self.lock.is_some(), |connection| {
             let id = upsert(connection, edge)?;
             states.iter().try_for_each(|(node, state)| store(connection, id, node, state))?;
+            if let Some((layout, values)) = sample {
+                let bytes: Vec<u8> =
+                    values.into_iter().flat_map(|value| (value as f32).to_le_bytes()).collect();
+                let sql = "INSERT INTO samples (edge, age, layout, numbers) VALUES (?, ?, ?, ?)";
+                connection.prepare_cached(sql)?.execute((id, edge.age, layout, bytes))?;
+            }
             let Some((message, decision)) = decision else { return Ok(()) };
-            let sql = "INSERT INTO decisions (edge, age, action, reason, sensor_bad, assessment) VALUES (?, ?, ?, ?, ?, ?)";
-            let (action, sensor_bad) = (decision.action.to_string(), message.flags.contains(Flags::SENSOR_BAD));
-            let values = params![id, edge.age, action, message.text, sensor_bad, json!(decision).to_string()];
-            connection.prepare_cached(sql)?.execute(values).map(drop)
+            add_decision(
+                connection,
+                (id, edge.age),
+                message,
+                decision.action,
+                Some(json!(decision).to_string()),
+            )
         })
+    }
+
+    /// Commits a decision of a stage that assesses nothing.
+    pub fn note_alarm(&self, edge: &Edge, message: &Message, action: Action) -> rusqlite::Result<()> {
+        self.write(self.lock.is_some(), |connection| {
+            add_decision(connection, (upsert(connection, edge)?, edge.age), message, action, None)
+        })
+    }
+
+    /// Whether it outlives the process.
+    pub fn is_kept(&self) -> bool {
+        self.lock.is_some()
+    }
+
+    /// The number of the layout of samples with these names.
+    pub fn layout(&self, names: &[String]) -> Result<i64> {
+        let sql =
+            "INSERT INTO layouts (names) VALUES (?) ON CONFLICT DO UPDATE SET names = names RETURNING id";
+        self.read(|connection| connection.query_one(sql, [json!(names).to_string()], |row| row.get(0)))
     }
 
     /// Notes that flank has seen the machine until now, with its edges as they are.
@@ -107,30 +144,30 @@ impl Journal {
 
     /// Each tool's newest edge and its number of edges, the newest edge last.
     pub fn fitted_edges(&self) -> Result<Vec<(Edge, u32)>> {
-        let sql = "SELECT tool, name, fitting, age, age_known, missed_s, count(*), max(id) FROM edges \
-                   GROUP BY tool ORDER BY 8";
+        let sql = "SELECT tool, name, fitting, age, age_known, missed_s, seen_fresh, count(*), max(id) FROM edges \
+                   GROUP BY tool ORDER BY 9";
         self.read(|connection| {
-            connection.prepare(sql)?.query_map((), |row| Ok((edge(row)?, row.get(6)?)))?.collect()
+            connection.prepare(sql)?.query_map((), |row| Ok((edge(row)?, row.get(7)?)))?.collect()
         })
     }
 
     /// The last decision about each tool's newest edge, marked as repeated.
     pub fn last_decisions(&self) -> Result<Vec<OwnedMessage>> {
-        let sql = "SELECT tool, name, fitting, d.age, age_known, missed_s, reason, sensor_bad, assessment \
-                   FROM edges e JOIN decisions d ON d.id = (SELECT max(id) FROM decisions WHERE edge = e.id) \
+        let sql = "SELECT tool, name, fitting, d.age, age_known, missed_s, seen_fresh, reason, sensor_bad, assessment \
+                   FROM edges e JOIN decisions d ON d.id = (SELECT max(id) FROM decisions WHERE edge = e.id AND assessment NOT NULL) \
                    WHERE e.id IN (SELECT max(id) FROM edges GROUP BY tool) ORDER BY d.id";
         let message = |row: &Row| {
             let Edge { tool, name, fitting, age, age_known, .. } = edge(row)?;
-            let decision: Decision = serde_json::from_str(&row.get::<_, String>(8)?).map_err(|error| {
-                rusqlite::Error::FromSqlConversionFailure(8, rusqlite::types::Type::Text, error.into())
+            let decision: Decision = serde_json::from_str(&row.get::<_, String>(9)?).map_err(|error| {
+                rusqlite::Error::FromSqlConversionFailure(9, rusqlite::types::Type::Text, error.into())
             })?;
             let flags =
-                Flags::REPEATED | Flags::AGE_UNKNOWN.when(!age_known) | Flags::SENSOR_BAD.when(row.get(7)?);
+                Flags::REPEATED | Flags::AGE_UNKNOWN.when(!age_known) | Flags::SENSOR_BAD.when(row.get(8)?);
             let head = Message { index: fitting, age: Some(age), tool, flags, ..Message::default() };
             Ok(OwnedMessage {
                 head,
                 edge: name,
-                text: row.get(6)?,
+                text: row.get(7)?,
                 values: decision.values().as_ref().to_vec(),
             })
         };
@@ -140,12 +177,41 @@ impl Journal {
 
 /// Returns its id.
 fn upsert(connection: &Connection, edge: &Edge) -> rusqlite::Result<i64> {
-    let sql = "INSERT INTO edges (tool, name, fitting, age, age_known, missed_s) VALUES (?, ?, ?, ?, ?, ?) \
+    let sql = "INSERT INTO edges (tool, name, fitting, age, age_known, missed_s, seen_fresh) VALUES (?, ?, ?, ?, ?, ?, ?) \
                        ON CONFLICT DO \
                        UPDATE SET age = max(age, excluded.age), age_known = excluded.age_known, \
                        missed_s = excluded.missed_s RETURNING id";
-    let values = (edge.tool, &edge.name, edge.fitting as i64, edge.age, edge.age_known, edge.missed_s);
+    let values = (
+        edge.tool,
+        &edge.name,
+        edge.fitting as i64,
+        edge.age,
+        edge.age_known,
+        edge.missed_s,
+        edge.seen_fresh,
+    );
     connection.prepare_cached(sql)?.query_one(values, |row| row.get(0))
+}
+
+/// About the edge with this id, at this age.
+fn add_decision(
+    connection: &Connection,
+    (edge, age): (i64, f64),
+    message: &Message,
+    action: Action,
+    assessment: Option<String>,
+) -> rusqlite::Result<()> {
+    let sql = "INSERT INTO decisions (edge, age, action, reason, sensor_bad, assessment, is_news) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6 IS NULL OR \
+        ?3 IS NOT (SELECT action FROM decisions WHERE edge = ?1 AND assessment NOT NULL ORDER BY id DESC LIMIT 1))";
+    let values = params![
+        edge,
+        age,
+        action.to_string(),
+        message.text,
+        message.flags.contains(Flags::SENSOR_BAD),
+        assessment
+    ];
+    connection.prepare_cached(sql)?.execute(values).map(drop)
 }
 
 fn store(connection: &Connection, edge: i64, node: &Node, state: &str) -> rusqlite::Result<()> {
@@ -162,5 +228,6 @@ fn edge(row: &Row) -> rusqlite::Result<Edge> {
         age: row.get(3)?,
         age_known: row.get(4)?,
         missed_s: row.get(5)?,
+        seen_fresh: row.get(6)?,
     })
 }

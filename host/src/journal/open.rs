@@ -12,11 +12,21 @@ use super::Journal;
 use crate::failure::{Failure, Result};
 
 const VERSION: u32 = 1;
+pub(super) const FILE: &str = "journal.sqlite";
+
+pub(super) fn check_version(version: u32) -> Result<(), String> {
+    match version > VERSION {
+        true => Err(format!(
+            "it has format version {version}, and this flank reads up to {VERSION}; upgrade flank"
+        )),
+        false => Ok(()),
+    }
+}
 
 impl Journal {
     /// With no folder, the journal lasts only as long as the process.
     pub fn open(folder: Option<&Path>, cell: &Cell) -> Result<Self> {
-        let path = folder.map(|folder| folder.join("journal.sqlite")).unwrap_or_default();
+        let path = folder.map(|folder| folder.join(FILE)).unwrap_or_default();
         let lock = folder.map(lock).transpose()?;
         let refused = |text: String| Failure::bad_input(format!("{}: {text}", path.display()));
         let unusable = |error| {
@@ -28,11 +38,7 @@ impl Journal {
         let connection = Connection::open(&path).map_err(unusable)?;
         let version: u32 =
             connection.pragma_query_value(None, "user_version", |row| row.get(0)).map_err(unusable)?;
-        if version > VERSION {
-            return Err(refused(format!(
-                "it has format version {version}, and this flank reads up to {VERSION}; upgrade flank"
-            )));
-        }
+        check_version(version).map_err(refused)?;
         // The lock file is empty until there is a journal, so that a lost one is not taken for a fresh start.
         if version == 0
             && lock.as_ref().is_some_and(|lock| lock.metadata().is_ok_and(|about| about.len() > 0))

@@ -8,10 +8,12 @@ CREATE TABLE edges (
     id INTEGER PRIMARY KEY,
     tool INTEGER NOT NULL,
     name TEXT NOT NULL,
-    fitting INTEGER NOT NULL,  -- the controller's number for its fitting; 0 if that was not seen
+    fitting INTEGER NOT NULL,  -- the controller's number for its fitting; 0 if it gave none
+    seen_fresh INTEGER NOT NULL,  -- 0 if it was first met in mid-life
     age REAL NOT NULL,
     age_known INTEGER NOT NULL,
     missed_s REAL NOT NULL,  -- the time for which flank did not see the machine while the tool held it
+    pruned INTEGER NOT NULL DEFAULT 0,
     UNIQUE (tool, name)
 ) STRICT;
 
@@ -23,9 +25,37 @@ CREATE TABLE decisions (
     action TEXT NOT NULL,
     reason TEXT NOT NULL,
     sensor_bad INTEGER NOT NULL,
-    assessment TEXT NOT NULL  -- JSON, with the keys that `--json` prints
+    assessment TEXT,  -- JSON, with the keys that `--json` prints; NULL from a stage that assesses nothing, like `breakage`
+    is_news INTEGER NOT NULL  -- 0 if it only repeats the edge's last action
 ) STRICT;
 CREATE INDEX decisions_by_edge ON decisions (edge);
+CREATE INDEX news ON decisions (id) WHERE is_news;
+
+-- The features and cutting conditions of each observation, for `flank export`.
+CREATE TABLE layouts (id INTEGER PRIMARY KEY, names TEXT NOT NULL UNIQUE) STRICT;  -- a JSON list
+CREATE TABLE samples (
+    id INTEGER PRIMARY KEY,
+    edge INTEGER NOT NULL REFERENCES edges,
+    age REAL NOT NULL,
+    layout INTEGER NOT NULL REFERENCES layouts,
+    numbers BLOB NOT NULL  -- a little-endian 32-bit float for each name; NaN where unknown
+) STRICT;
+CREATE INDEX samples_by_edge ON samples (edge);
+
+-- What the operator has entered. Any process may add a row, and the one that runs the cell acts on it.
+CREATE TABLE entries (
+    id INTEGER PRIMARY KEY,
+    unix_time_s REAL NOT NULL DEFAULT (unixepoch('subsec')),
+    kind TEXT NOT NULL,  -- wear, removal, fresh-edge or clear-stop
+    tool INTEGER,
+    edge INTEGER REFERENCES edges,  -- the one measured, or taken off
+    age REAL,
+    wear_um REAL,
+    reason TEXT,  -- why the edge was taken off
+    pending INTEGER NOT NULL
+) STRICT;
+CREATE INDEX entries_by_edge ON entries (edge);
+CREATE INDEX pending_entries ON entries (id) WHERE pending;
 
 -- What each stage last stored, in its plugin's own format.
 CREATE TABLE states (

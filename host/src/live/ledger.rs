@@ -94,7 +94,7 @@ impl Ledger {
         // The controller tells of a fitting again if flank journalled it and was ended before it could say so.
         let fresh = news.filter(|news| self.last_fitting.replace(*news) != Some(*news));
         if let Some((tool, number)) = fresh {
-            self.fit(tool, number);
+            self.fit(tool, number, true);
         }
 
         if let Some(tool) = tool_in_cut(&machine) {
@@ -103,7 +103,7 @@ impl Ledger {
                 || !self.stations.contains_key(&tool)
                 || fresh.is_some_and(|(fitted, _)| fitted == tool);
             if !self.stations.contains_key(&tool) {
-                self.fit(tool, 0);
+                self.fit(tool, 0, false);
             }
             let edge = &mut self.stations.entry(tool).or_default().edge;
             edge.age += f64::from(is_new_cut && self.unit.seconds().is_none());
@@ -117,12 +117,22 @@ impl Ledger {
         Change { left_cut, fitted: news.map(|(tool, _)| tool) }
     }
 
-    /// Starts an edge: a fresh one, or with the fitting number 0 one that is met in mid-life.
-    fn fit(&mut self, tool: u32, fitting: u64) {
+    /// Starts a fresh edge on the operator's word.
+    pub fn fit_by_hand(&mut self, time_ns: i64, tool: u32) {
+        let (machine, mut paused) = (self.machine, self.machine);
+        paused.cutting = if self.tool_in_cut() == Some(tool) { Some(false) } else { machine.cutting };
+        self.set(time_ns, paused);
+        self.fit(tool, 0, true);
+        self.set(time_ns, machine);
+    }
+
+    /// Starts an edge: a fresh one, or one that is met in mid-life.
+    fn fit(&mut self, tool: u32, fitting: u64, seen_fresh: bool) {
         let station = self.stations.entry(tool).or_default();
         station.edges_held += 1;
         let name = format!("T{tool}-{}", station.edges_held);
-        station.edge = Edge { tool, name, fitting, age: 0.0, age_known: fitting != 0, missed_s: 0.0 };
+        station.edge =
+            Edge { tool, name, fitting, seen_fresh, age: 0.0, age_known: seen_fresh, missed_s: 0.0 };
     }
 
     pub fn tool_in_cut(&self) -> Option<u32> {
@@ -176,7 +186,7 @@ impl Ledger {
         let conditions = conditions
             .into_iter()
             .map(|condition| condition.unwrap_or(f64::NAN))
-            .chain([missed_age])
+            .chain([missed_age, f64::NAN])
             .collect();
         Observation { edge, time_ns, conditions, ..Observation::default() }
     }
@@ -238,8 +248,15 @@ mod tests {
 
     #[test]
     fn a_fitting_told_again_after_a_restart_starts_no_edge_and_is_answered() {
-        let edge =
-            Edge { tool: 1, name: "T1-4".into(), fitting: 9, age: 3.0, age_known: true, missed_s: 0.0 };
+        let edge = Edge {
+            tool: 1,
+            name: "T1-4".into(),
+            fitting: 9,
+            seen_fresh: true,
+            age: 3.0,
+            age_known: true,
+            missed_s: 0.0,
+        };
         let mut ledger = Ledger::new(AgeUnit::Seconds, vec![(edge, 4)], 0);
         assert_eq!(ledger.set(0, machine(1, false, Some(9))).fitted, Some(1));
         assert_eq!(brief(ledger.now(1, 0)), Some(("T1-4".into(), 3.0, false)));

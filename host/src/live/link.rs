@@ -2,6 +2,7 @@
 //! other, so that nothing is allocated.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread::Thread;
 
@@ -33,6 +34,23 @@ impl Drop for Farewell {
     }
 }
 
+/// How a link is doing, for the page.
+pub struct Gauge {
+    slots: usize,
+    filled: AtomicUsize,
+    dropped: AtomicU64,
+}
+
+impl Gauge {
+    pub fn fill(&self) -> f64 {
+        self.filled.load(Ordering::Relaxed) as f64 / self.slots as f64
+    }
+
+    pub fn dropped(&self) -> u64 {
+        self.dropped.load(Ordering::Relaxed)
+    }
+}
+
 #[derive(Default)]
 pub struct Slot {
     /// The receiving stage's input.
@@ -46,12 +64,14 @@ pub struct Sender {
     /// What did not fit and must not be dropped, and slots kept for that.
     backlog: VecDeque<Slot>,
     spare: Vec<Slot>,
+    pub gauge: Arc<Gauge>,
     receiver: Farewell,
 }
 
 pub struct Receiver {
     full: HeapCons<Slot>,
     empty: HeapProd<Slot>,
+    gauge: Arc<Gauge>,
     sender: Farewell,
 }
 
@@ -59,6 +79,7 @@ pub struct Receiver {
 pub fn link(slots: usize, values: usize, sender: &Bell, receiver: &Bell) -> (Sender, Receiver) {
     let (full_in, full_out) = HeapRb::new(slots).split();
     let (mut empty_in, empty_out) = HeapRb::new(slots).split();
+    let gauge = Arc::new(Gauge { slots, filled: 0.into(), dropped: 0.into() });
     let message = || OwnedMessage { values: Vec::with_capacity(values), ..OwnedMessage::default() };
     empty_in.push_iter((0..slots).map(|_| Slot { input: 0, message: message() }));
     (
@@ -67,21 +88,24 @@ pub fn link(slots: usize, values: usize, sender: &Bell, receiver: &Bell) -> (Sen
             empty: empty_out,
             backlog: VecDeque::new(),
             spare: Vec::new(),
+            gauge: Arc::clone(&gauge),
             receiver: Farewell(receiver.clone()),
         },
-        Receiver { full: full_out, empty: empty_in, sender: Farewell(sender.clone()) },
+        Receiver { full: full_out, empty: empty_in, gauge, sender: Farewell(sender.clone()) },
     )
 }
 
 impl Sender {
-    /// Sends a message if there is room.
+    /// Sends a message if there is room, and else counts it as dropped.
     pub fn try_send(&mut self, input: usize, message: &Message) -> bool {
-        self.flush() && self.put(input, message)
+        let sent = self.flush() && self.put(input, message);
+        self.gauge.dropped.fetch_add(u64::from(!sent), Ordering::Relaxed);
+        sent
     }
 
     /// Sends a message, or keeps it for [`flush`](Self::flush).
     pub fn send(&mut self, input: usize, message: &Message) {
-        if !self.try_send(input, message) {
+        if !(self.flush() && self.put(input, message)) {
             let mut slot = self.spare.pop().unwrap_or_default();
             slot.input = input;
             slot.message.set(message);
@@ -106,6 +130,7 @@ impl Sender {
         let Some(mut slot) = self.empty.try_pop() else { return !self.full.read_is_held() };
         slot.input = input;
         slot.message.set(message);
+        self.gauge.filled.fetch_add(1, Ordering::Relaxed);
         // There are no more slots than this ring holds.
         let sent = self.full.try_push(slot).is_ok();
         self.receiver.0.ring();
@@ -127,6 +152,7 @@ impl Receiver {
     pub fn take<T>(&mut self, read: impl FnOnce(&Slot) -> T) -> Option<T> {
         let slot = self.full.try_pop()?;
         let result = read(&slot);
+        self.gauge.filled.fetch_sub(1, Ordering::Relaxed);
         let _ = self.empty.try_push(slot);
         self.sender.0.ring();
         Some(result)

@@ -5,6 +5,7 @@ mod clock;
 mod inbox;
 mod ledger;
 mod link;
+mod monitor;
 mod outbox;
 mod watchdog;
 mod wiring;
@@ -24,6 +25,7 @@ use crate::log;
 use crate::models::Models;
 use assessor::Assessor;
 use clock::Clock;
+pub use monitor::{Monitor, Watched, lock, unix_time_s};
 use watchdog::Watchdog;
 use wiring::Ends;
 use worker::Worker;
@@ -35,6 +37,9 @@ const MAX_WAITING_LINES: usize = 4096;
 struct Shared<'a> {
     graph: &'a Graph,
     journal: &'a Journal,
+    monitor: &'a Monitor,
+    /// How often the operator has cleared a stop.
+    stops_cleared: AtomicUsize,
     clock: Clock,
     /// Over each node's thread, and then the model stages'.
     watchdog: Watchdog,
@@ -48,6 +53,7 @@ struct Shared<'a> {
 
 impl Shared<'_> {
     fn print(&self, line: &str) {
+        self.monitor.note(line);
         let _ = self.lines.try_send(Some(line.to_owned()));
     }
 
@@ -81,8 +87,9 @@ impl Shared<'_> {
 pub fn run(
     graph: &Graph,
     instances: Instances,
-    models: &Models,
+    models: Models,
     journal: &Journal,
+    monitor: &Monitor,
     ending: &AtomicBool,
 ) -> Result<()> {
     let sources = || graph.with_role(Role::Source).map(|(_, node)| node);
@@ -91,6 +98,8 @@ pub fn run(
     let shared = Shared {
         graph,
         journal,
+        monitor,
+        stops_cleared: 0.into(),
         clock,
         watchdog: Watchdog::new(graph.nodes.len() + 1),
         ending,
@@ -108,14 +117,15 @@ pub fn run(
     shared.failure.into_inner().map_or(Ok(()), Err)
 }
 
-fn run_threads(shared: &Shared, instances: Instances, models: &Models) -> Result<()> {
+fn run_threads(shared: &Shared, instances: Instances, models: Models) -> Result<()> {
     let (graph, print) = (shared.graph, |line: &str| shared.print(line));
-    let has_models = graph.with_role(Role::Model).next().is_some();
     let model_inputs: Vec<_> =
-        graph.feeds().into_iter().chain(graph.machine().filter(|_| has_models)).collect();
-    let mut ends = wiring::wire(graph, &model_inputs, matches!(shared.clock, Clock::Paced(_)));
+        graph.feeds().into_iter().chain(graph.machine()).chain(graph.alarms()).collect();
+    let mut ends =
+        wiring::wire(graph, &model_inputs, matches!(shared.clock, Clock::Paced(_)), shared.monitor);
     let Ends { bell: models_bell, inbox: models_inbox, outbox } = ends.pop().unwrap_or_default();
-    let assessor = Assessor::new(shared, Edges::new(graph, models, shared.journal, &print), outbox)?;
+    let assessor =
+        Assessor::new(shared, model_inputs, Edges::new(graph, models, shared.journal, &print), outbox)?;
 
     // All stages start before any runs, so that one that cannot start is the only error.
     let mut workers = Vec::new();
@@ -139,10 +149,9 @@ fn run_threads(shared: &Shared, instances: Instances, models: &Models) -> Result
                 .ok()
         });
         let threads: Vec<_> = threads.collect();
-        if has_models {
-            models_bell.claim();
-            assessor.run(models_inbox);
-        }
+        let _ = sd_notify::notify(&[sd_notify::NotifyState::Ready]);
+        models_bell.claim();
+        assessor.run(models_inbox);
         // No stage is destroyed until all have ended.
         drop(threads.into_iter().map(|thread| thread.join()).collect::<Vec<_>>());
     });

@@ -1,11 +1,13 @@
 //! Gives each stage a thread, the model stages one between them, and links the threads.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use flank_plugin_api::{Kind, Port, Role};
 
 use super::inbox::Inbox;
 use super::link::{Bell, link};
+use super::monitor::{Monitor, lock};
 use super::outbox::Outbox;
 use crate::graph::{Graph, Tap};
 
@@ -23,7 +25,7 @@ pub struct Ends {
 }
 
 /// The ends for each node, and then the model stages', whose inputs are `model_inputs`.
-pub fn wire(graph: &Graph, model_inputs: &[Tap], paced: bool) -> Vec<Ends> {
+pub fn wire(graph: &Graph, model_inputs: &[Tap], paced: bool, monitor: &Monitor) -> Vec<Ends> {
     let models = graph.nodes.len();
     let role = |thread: usize| graph.nodes.get(thread).map_or(Role::Model, |node| node.plugin.role);
     let inputs =
@@ -47,6 +49,14 @@ pub fn wire(graph: &Graph, model_inputs: &[Tap], paced: bool) -> Vec<Ends> {
         let values = ports().map(Port::width).max().unwrap_or(0).min(PREALLOCATED_VALUES);
         let (sender, receiver) =
             link(ports().map(|port| slots(port, waits)).sum(), values, &ends[from].bell, &ends[to].bell);
+        let served = |(tap, ..): &(Tap, Kind, usize)| {
+            let is_fed = |node: &usize| {
+                graph.nodes[*node].taps.contains(tap)
+                    && if to == models { role(*node) == Role::Model } else { *node == to }
+            };
+            Some((tap.node, (0..models).find(is_fed)?, Arc::clone(&sender.gauge)))
+        };
+        lock(&monitor.links).extend(routes.iter().find_map(served));
         ends[from].outbox.add(sender, &routes, waits);
         ends[to].inbox.add(receiver, paced && role(from) == Role::Source);
     }

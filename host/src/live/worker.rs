@@ -1,10 +1,11 @@
 //! The thread of a stage that is no model.
 
+use std::sync::atomic::Ordering;
 use std::thread::park_timeout;
 use std::time::Duration;
 
 use flank_plugin_api::hosting::Services;
-use flank_plugin_api::{Error, Flow, Message, Role};
+use flank_plugin_api::{Decision, Error, Flags, Flow, Message, Role};
 
 use super::Shared;
 use super::inbox::Inbox;
@@ -37,6 +38,7 @@ impl Services for Host<'_> {
     fn emit(&mut self, output: usize, message: &Message) {
         let (tap, dropped) = (Tap { node: self.node, output }, self.outbox.dropped);
         self.outbox.send(tap, message);
+        self.shared.monitor.see(tap, message);
         if self.shared.graph.role_behind(tap) == Role::Source {
             self.shared.clock.pass(self.shared.graph.port(tap), message);
         }
@@ -85,7 +87,7 @@ impl<'a> Worker<'a> {
         let ran = match role {
             Role::Source => self.run_source(),
             Role::Controller => self.run_controller(),
-            _ => self.run_pushed(),
+            _ => self.run_pushed(role == Role::Sink),
         };
         let saved = ran
             .and_then(|()| self.instance.save(&mut self.host))
@@ -128,9 +130,10 @@ impl<'a> Worker<'a> {
         Ok(pushed.transpose()?.is_some())
     }
 
-    fn run_pushed(&mut self) -> Result<(), Error> {
+    fn run_pushed(&mut self, mut is_polled: bool) -> Result<(), Error> {
         while !self.inbox.is_over() {
             if !self.push_next()? {
+                is_polled = is_polled && self.instance.poll(Duration::ZERO, &mut self.host)? == Flow::More;
                 park_timeout(IDLE);
             }
         }
@@ -139,8 +142,19 @@ impl<'a> Worker<'a> {
 
     /// At the end it falls silent first, which lets the graph drain, and takes decisions to the last.
     fn run_controller(&mut self) -> Result<(), Error> {
-        let mut was_hanging = false;
+        let (mut was_hanging, mut stops_cleared) = (false, 0);
         loop {
+            let cleared = self.host.shared.stops_cleared.load(Ordering::Relaxed);
+            if std::mem::replace(&mut stops_cleared, cleared) != cleared
+                && !self.host.shared.graph.nodes[self.host.node].taps.is_empty()
+            {
+                let values = Decision::default().values();
+                self.instance.push(
+                    0,
+                    &Message { flags: Flags::CLEARS_STOP, values: values.as_ref(), ..Message::default() },
+                    &mut self.host,
+                )?;
+            }
             // Without polls its heartbeat stops, and the machine falls back on its own counter.
             let hanging = self.host.shared.hanging();
             match (hanging, std::mem::replace(&mut was_hanging, hanging.is_some())) {

@@ -9,6 +9,7 @@ use crate::stats::{Moments, weighted_mean};
 
 /// The path is read at these shares of the latest estimate's age.
 const LOOKS: [f64; 5] = [1.0, 0.8, 0.6, 0.4, 0.2];
+const LATE_START: f64 = 0.25;
 /// An error keeps 1/e of itself over this share of the age, and this share of its variance is white.
 const ERROR_MEMORY: f64 = 0.5;
 const WHITE_SHARE: f64 = 0.2;
@@ -74,6 +75,9 @@ impl Tracker {
             -0.5 * (freedom + count as f64) * (square / freedom).ln_1p()
         };
         let precision = precision();
+        // A path that begins late, as when the model or the sensors came in mid-life, has nothing to look back on.
+        let is_short = self.met_late
+            || self.path.first().is_some_and(|(age, _)| *age > LATE_START * model.median_life());
         let evidence = model.reading.as_ref().zip(self.path.last()).map(|(reading, (age, _))| {
             (
                 reading,
@@ -92,8 +96,7 @@ impl Tracker {
                 let errors = SVector::from(
                     looks.map(|(age, level)| level - offset - at(&reading.levels, (head_start + age) / life)),
                 );
-                // The looks at an edge met in mid-life are too close together to add anything to the last.
-                let (square, count) = if self.met_late {
+                let (square, count) = if is_short {
                     (errors[0].powi(2), 1)
                 } else {
                     (errors.dot(&(precision * errors)), LOOKS.len())

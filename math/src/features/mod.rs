@@ -78,6 +78,15 @@ impl Extractor {
     }
 }
 
+/// The power in each bin from the first up, as a share of the strongest's. Empty if the window has no spectrum.
+pub fn relative_spectrum(window: &[f64]) -> Vec<f64> {
+    let Some(mut extractor) = Extractor::new(window.len(), 1.0, 0) else { return Vec::new() };
+    extractor.extract(window, &mut Vec::new());
+    let powers = &extractor.spectrum.powers[..(window.len() - 1) / 2];
+    let strongest = powers.iter().copied().fold(0.0, f64::max);
+    powers.iter().map(|power| power / strongest).filter(|_| strongest > 0.0).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use std::collections::HashMap;

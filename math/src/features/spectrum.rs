@@ -28,7 +28,8 @@ pub struct Spectrum {
     tapered: Vec<f32>,
     bins: Vec<Complex<f32>>,
     scratch: Vec<Complex<f32>>,
-    powers: Vec<f64>,
+    /// Of the last window, in no particular unit.
+    pub powers: Vec<f64>,
 }
 
 impl Spectrum {

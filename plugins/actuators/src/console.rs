@@ -44,10 +44,18 @@ impl Stage for Console {
     }
 
     fn push(&mut self, _input: usize, message: &Message, _host: &mut Host) -> Result<()> {
-        let Some(decision) = Decision::read(message.values) else { return Ok(()) };
+        let Some(decision) =
+            Decision::read(message.values).filter(|_| !message.flags.contains(Flags::REPEATED))
+        else {
+            return Ok(());
+        };
         let news = (message.edge.to_owned(), decision.action, decision.age_only, message.flags);
         let is_recent = |time_ns: i64| message.time_ns.saturating_sub(time_ns) < self.interval_ns;
-        if self.printed.get(&message.tool).is_some_and(|(time_ns, last)| *last == news && is_recent(*time_ns))
+        if !message.edge.is_empty()
+            && self
+                .printed
+                .get(&message.tool)
+                .is_some_and(|(time_ns, last)| *last == news && is_recent(*time_ns))
         {
             return Ok(());
         }

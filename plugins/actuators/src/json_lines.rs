@@ -62,18 +62,12 @@ impl Stage for JsonLines {
     }
 
     fn push(&mut self, input: usize, message: &Message, _host: &mut Host) -> Result<()> {
+        if message.flags.contains(Flags::REPEATED) {
+            return Ok(());
+        }
         let mut line = match self.inputs.get(input) {
             Some(port) if port.kind == Kind::Record => record_line(port, message),
-            _ => json!(DecisionLine {
-                edge: message.edge,
-                tool: message.tool,
-                age: message.age,
-                decision: Decision::read(message.values),
-                reason: message.text,
-                age_known: !message.flags.contains(Flags::AGE_UNKNOWN),
-                sensor_bad: message.flags.contains(Flags::SENSOR_BAD),
-                journal_failing: message.flags.contains(Flags::JOURNAL_FAILING),
-            }),
+            _ => decision_line(message),
         };
         if self.timed {
             line["time_s"] = json!(message.time_ns as f64 / 1e9);
@@ -92,4 +86,17 @@ fn record_line(port: &Port, message: &Message) -> Value {
         values => (field.name.clone(), json!(values)),
     });
     json!({ "input": port.name, "tool": message.tool, "values": values.collect::<Map<_, _>>() })
+}
+
+pub fn decision_line(message: &Message) -> Value {
+    json!(DecisionLine {
+        edge: message.edge,
+        tool: message.tool,
+        age: message.age,
+        decision: Decision::read(message.values),
+        reason: message.text,
+        age_known: !message.flags.contains(Flags::AGE_UNKNOWN),
+        sensor_bad: message.flags.contains(Flags::SENSOR_BAD),
+        journal_failing: message.flags.contains(Flags::JOURNAL_FAILING),
+    })
 }

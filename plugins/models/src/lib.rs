@@ -2,6 +2,7 @@
 
 mod blend;
 mod columns;
+mod correction;
 mod elm;
 pub mod life;
 mod policy;

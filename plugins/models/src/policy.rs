@@ -8,6 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::blend::{forecast_spans, read};
+use crate::correction::Measured;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -91,6 +92,7 @@ pub struct Policy {
     cell: Cell,
     /// Where each input's forecast lies.
     spans: Vec<Range<usize>>,
+    measured: Measured,
     state: State,
 }
 
@@ -114,7 +116,13 @@ impl Stage for Policy {
             return Err(Error::setting("inputs", "link a life model, or give the cell a `max_age`"));
         }
         host.declare_output(&Port::fixed("decisions", Kind::Decision));
-        Ok(Self { settings, cell: setup.cell.clone(), spans, state: State::default() })
+        Ok(Self {
+            settings,
+            cell: setup.cell.clone(),
+            spans,
+            measured: Measured::find(setup),
+            state: State::default(),
+        })
     }
 
     fn push(&mut self, _input: usize, observation: &Message, host: &mut Host) -> Result<()> {
@@ -124,7 +132,11 @@ impl Stage for Policy {
         let age_left = self.cell.max_age.zip(observation.age).map(|(max_age, age)| (max_age - age).max(0.0));
 
         let mut decision = Decision::default();
-        (decision.wear_um, decision.wear_sd_um) = (forecast.wear_um, forecast.wear_sd_um);
+        let measured_um = self.measured.read(observation);
+        (decision.wear_um, decision.wear_sd_um) = (forecast.wear_um.or(measured_um), forecast.wear_sd_um);
+        if let Some(wear_um) = measured_um.filter(|wear_um| *wear_um >= self.cell.wear_limit_um) {
+            self.state.latched.get_or_insert(format!("its wear was measured as {wear_um} µm"));
+        }
         decision.reliability = forecast.reliability(self.cell.horizon);
         decision.life_left = forecast.life_quantile(0.5).or(age_left);
         decision.life_left_low = forecast.life_quantile(0.05);

@@ -7,7 +7,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::columns::{Columns, Feature};
-use crate::stored::require_sound;
+use crate::correction::{Correction, Measured};
+use crate::stored::{Marked, require_sound};
 
 /// Features that all repeat exactly this many times are frozen, and say nothing of the edge.
 const FROZEN_AFTER: u32 = 3;
@@ -23,7 +24,7 @@ pub struct Settings {
 struct Model {
     /// One for each of the estimator's inputs.
     features: Vec<Feature>,
-    estimator: wear::Model,
+    estimator: Marked<wear::Model>,
 }
 
 impl Versioned for Model {
@@ -37,6 +38,9 @@ struct State {
     tracker: Tracker,
     /// The last observation's inputs, and how many in a row before it had the very same.
     last: (Vec<Option<f64>>, u32),
+    /// Whether the edge has cut while there was no model, so that its first cuts are unknown.
+    unheard: bool,
+    correction: Correction,
 }
 
 impl Versioned for State {
@@ -47,6 +51,8 @@ pub struct Wear {
     columns: Columns,
     /// With the position of each of its inputs.
     estimator: Option<(Estimator, Vec<usize>)>,
+    fingerprint: u64,
+    measured: Measured,
     state: State,
 }
 
@@ -60,8 +66,17 @@ impl Stage for Wear {
 
     fn create(_settings: Settings, setup: &Setup, host: &mut Host) -> Result<Self> {
         host.declare_output(&Port::new("wear", Kind::Record, vec![Field::value("wear_um", "µm")]));
-        let mut stage = Self { columns: Columns::new(setup), estimator: None, state: State::default() };
-        if let Some(Model { features, estimator }) = setup.model()? {
+        let mut stage = Self {
+            columns: Columns::new(setup),
+            estimator: None,
+            fingerprint: 0,
+            measured: Measured::find(setup),
+            state: State::default(),
+        };
+        if let Some(Model { features, estimator: Marked { fingerprint, fitted: estimator } }) =
+            setup.model()?
+        {
+            stage.fingerprint = fingerprint;
             let positions = stage.columns.find(&features)?;
             let logarithms = estimator.inputs.iter().map(|input| input.logarithm);
             stage.state.inputs = features.into_iter().zip(logarithms).collect();
@@ -73,13 +88,20 @@ impl Stage for Wear {
     }
 
     fn push(&mut self, _input: usize, observation: &Message, host: &mut Host) -> Result<()> {
-        let (mut wear_um, mut flags) = (None, Flags::NONE);
+        let (measured_um, mut flags) = (self.measured.read(observation), Flags::NONE);
+        let mut wear_um = measured_um;
+        observation
+            .age
+            .zip(measured_um)
+            .into_iter()
+            .for_each(|(age, wear_um)| self.state.correction.measure(age, wear_um));
+        self.state.unheard |= self.estimator.is_none() && observation.age > Some(0.0);
         if let Some(((estimator, positions), age)) = self.estimator.as_mut().zip(observation.age) {
             let inputs = estimator.model().inputs.iter().zip(positions.iter());
             let values: Vec<_> =
                 inputs.map(|(input, at)| input.read(*observation.values.get(*at)?)).collect();
             let (last, repeats) = &mut self.state.last;
-            *repeats = if *last == values && values.iter().flatten().count() > 1 {
+            *repeats = if *last == values && measured_um.is_none() && values.iter().flatten().count() > 1 {
                 repeats.saturating_add(1)
             } else {
                 0
@@ -89,7 +111,7 @@ impl Stage for Wear {
                 flags = Flags::SENSOR_BAD;
             } else if values.iter().any(Option::is_some) {
                 flags = Flags::SENSOR_BAD.when(values.contains(&None));
-                let age_known = !observation.flags.contains(Flags::AGE_UNKNOWN);
+                let age_known = !observation.flags.contains(Flags::AGE_UNKNOWN) && !self.state.unheard;
                 let conditions = self.columns.conditions(observation.values);
                 self.state.tracker.observe(
                     age,
@@ -98,7 +120,11 @@ impl Stage for Wear {
                     values,
                     estimator.model().typical_life,
                 );
-                wear_um = estimator.estimate(&self.state.tracker);
+                let typical_life = estimator.model().typical_life;
+                let corrected = |estimate_um| {
+                    self.state.correction.apply(age, estimate_um, self.fingerprint, typical_life)
+                };
+                wear_um = estimator.estimate(&self.state.tracker).map(corrected).or(measured_um);
             }
         }
         host.emit(0, &Message { flags, values: &[wear_um.unwrap_or(f64::NAN)], ..Message::default() });
@@ -127,6 +153,6 @@ impl Stage for Wear {
         let estimator = wear::fit(&columns.rows(edges, &features)).map_err(Error::bad_input)?;
         host.info(&format!("it uses {} of {} features", estimator.inputs.len(), features.len()));
         let features = estimator.inputs.iter().map(|input| features[input.feature].1.clone()).collect();
-        host.store(&Model { features, estimator }).map(drop)
+        host.store(&Model { features, estimator: Marked::new(estimator) }).map(drop)
     }
 }

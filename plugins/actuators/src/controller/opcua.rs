@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use flank_drivers::mailbox::Link;
-use flank_drivers::opcua::{Client, FieldSettings, Login, Secret, Security, Settings, Variable};
+use flank_drivers::opcua::{Client, FieldSettings, Login, Security, Settings, Variable};
 use flank_plugin_api::{Error, Result, Setup};
 
 use super::settings::{field_error, number, settings, timeout};
@@ -49,25 +49,17 @@ impl Protocol for OpcUa {
                 "write it like `opc.tcp://127.0.0.1:4840`, with no user or password",
             ));
         }
-        let login = match (
-            self.user,
-            self.password_env,
-            self.password_file,
-            self.user_certificate,
-            self.user_key,
-        ) {
-            (None, None, None, None, None) => Login::Anonymous,
-            (Some(user), Some(variable), None, None, None) => {
-                Login::User(user, Secret::Environment(variable))
-            }
-            (Some(user), None, Some(file), None, None) => Login::User(user, Secret::File(within(file))),
-            (None, None, None, Some(certificate), Some(key)) => {
+        let user = crate::login(self.user, self.password_env, self.password_file, &setup.cell)?;
+        let login = match (user, self.user_certificate, self.user_key) {
+            (None, None, None) => Login::Anonymous,
+            (Some((user, password)), None, None) => Login::User(user, password),
+            (None, Some(certificate), Some(key)) => {
                 Login::Certificate { certificate: within(certificate), key: within(key) }
             }
             _ => {
                 return Err(Error::setting(
-                    "user",
-                    "give `user` with `password_env` or `password_file`, or else `user_certificate` with `user_key`",
+                    "user_certificate",
+                    "give `user_certificate` with `user_key`, and with no `user`",
                 ));
             }
         };

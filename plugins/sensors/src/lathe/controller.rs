@@ -18,11 +18,18 @@ pub struct Controller {
     changed: Instant,
     /// False while no client keeps up, so that the lathe runs on alone.
     in_step: bool,
+    /// A flank in shadow mode never does.
+    acknowledges_fittings: bool,
 }
 
 impl Controller {
-    pub fn bind(address: SocketAddr) -> std::io::Result<Self> {
-        Ok(Self { server: Server::bind(address, SIZE)?, changed: Instant::now(), in_step: true })
+    pub fn bind(address: SocketAddr, acknowledges_fittings: bool) -> std::io::Result<Self> {
+        Ok(Self {
+            server: Server::bind(address, SIZE)?,
+            changed: Instant::now(),
+            in_step: true,
+            acknowledges_fittings,
+        })
     }
 
     fn set(&mut self, values: &[(u16, u16)]) {
@@ -37,7 +44,9 @@ impl Controller {
             return true;
         }
         if self.server.polled(POLLS, wait) {
-            if self.server.get(FITTED) == 0 || self.server.get(FITTED) == self.server.get(FITTED_ACK) {
+            if !self.acknowledges_fittings
+                || [0, self.server.get(FITTED_ACK)].contains(&self.server.get(FITTED))
+            {
                 return true;
             }
             std::thread::sleep(wait.min(Duration::from_millis(1)));

@@ -23,6 +23,7 @@ pub const SENSORS: [(&str, &[&str], &str, u32); 3] = [
 const PACE_SCATTER: f64 = 0.15;
 const GAIN_SCATTER: f64 = 0.03;
 const HARDNESS_SCATTER: f64 = 0.02;
+const MICROSCOPE_SD_UM: f64 = 3.0;
 const WORKPIECE_DIAMETER_M: f64 = 0.08;
 /// The tool holder's resonance.
 const RESONANCE_HZ: f64 = 900.0;
@@ -56,6 +57,10 @@ impl Edge {
 
     pub fn wear_um(&self) -> f64 {
         self.path.wear_um()
+    }
+
+    pub fn measured_um(&self, random: &mut ChaCha8Rng) -> f64 {
+        (self.wear_um() + MICROSCOPE_SD_UM * normal(random)).max(0.0).round()
     }
 
     pub fn begin_cut(&mut self, noise: &mut ChaCha8Rng) {

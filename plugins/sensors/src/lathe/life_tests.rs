@@ -9,13 +9,11 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::Settings;
-use super::edge::{Edge, SENSORS, normal, sense};
+use super::edge::{Edge, SENSORS, sense};
 use crate::BLOCK_S;
 
 /// The last second of every cut is recorded.
 const RECORDED_BLOCKS: usize = 4;
-/// Wear is measured after every second cut and after the last, with this error.
-const MICROSCOPE_SD_UM: f64 = 3.0;
 
 pub fn write(settings: &Settings, path: &Path, limit_um: f64, units_per_min: f64) -> Result<()> {
     let unwritable = |error| Error::setting("history", format!("cannot write {}: {error}", path.display()));
@@ -41,7 +39,7 @@ pub fn write(settings: &Settings, path: &Path, limit_um: f64, units_per_min: f64
                     }
                 }
             }
-            let measured_um = (edge.wear_um() + MICROSCOPE_SD_UM * normal(&mut random)).max(0.0).round();
+            let measured_um = edge.measured_um(&mut random);
             let worn = measured_um >= limit_um;
             let wear = if cut % 2 == 0 || worn { measured_um.to_string() } else { String::new() };
             let (age, speed, feed) =

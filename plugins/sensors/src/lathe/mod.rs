@@ -52,6 +52,8 @@ pub struct Settings {
     seed: u64,
     /// A CSV file for each edge's true life, and when and why it was removed.
     truth: Option<PathBuf>,
+    /// A CSV file for the wear that a microscope would show after each cut.
+    microscope: Option<PathBuf>,
     /// Writes a simulated history to this CSV file, with its recordings, and ends without running.
     history: Option<PathBuf>,
     /// The edges of each tool in that history.
@@ -81,6 +83,7 @@ impl Default for Settings {
             speed_up: 1.0,
             seed: 1,
             truth: None,
+            microscope: None,
             history: None,
             history_edges: 6,
         }
@@ -168,7 +171,8 @@ impl Stage for SimulatedLathe {
         let address = settings.address;
         let taken =
             |error| Error::failed(format!("cannot listen on {address}: {error}; set another `address`"));
-        self.machine = Some((Controller::bind(address).map_err(taken)?, Turret::new(settings, cell)?));
+        self.machine =
+            Some((Controller::bind(address, !cell.shadow).map_err(taken)?, Turret::new(settings, cell)?));
         Ok(())
     }
 
@@ -179,6 +183,7 @@ impl Stage for SimulatedLathe {
         }
         if self.blocks_left == 0 {
             if self.cutting {
+                turret.measure(&self.cell, self.settings.cut_blocks() as f64 * BLOCK_S)?;
                 self.blocks_left = (self.settings.air_s / BLOCK_S).round() as usize;
             } else if turret.serve(controller)? {
                 return Ok(Flow::More);

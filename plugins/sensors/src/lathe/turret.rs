@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::path::PathBuf;
 
 use flank_plugin_api::{Cell, Error, Result};
 use rand::{RngExt, SeedableRng};
@@ -28,16 +29,24 @@ pub struct Turret {
     edges_each: u32,
     limit_um: f64,
     truth: Option<File>,
+    /// With the source of its errors.
+    microscope: Option<(File, ChaCha8Rng)>,
 }
 
 impl Turret {
     pub fn new(settings: &Settings, cell: &Cell) -> Result<Self> {
-        let create = |path: &std::path::PathBuf| {
-            let mut file = File::create(cell.directory.join(path))?;
-            writeln!(file, "tool,edge,life_min,removed_min,wear_um,removed_by").map(|()| file)
+        let create = |key: &str, path: &Option<PathBuf>, header: &str| {
+            let create = |path| {
+                File::create(cell.directory.join(path))
+                    .and_then(|mut file| writeln!(file, "{header}").map(|()| file))
+            };
+            path.as_ref()
+                .map(create)
+                .transpose()
+                .map_err(|error| Error::setting(key, format!("cannot write it: {error}")))
         };
-        let truth = settings.truth.as_ref().map(create).transpose();
-        let truth = truth.map_err(|error| Error::setting("truth", format!("cannot write it: {error}")))?;
+        let truth = create("truth", &settings.truth, "tool,edge,life_min,removed_min,wear_um,removed_by")?;
+        let microscope = create("microscope", &settings.microscope, "edge,age,wear_um")?;
         let mut seeds = ChaCha8Rng::seed_from_u64(settings.seed);
         let station = |tool: &Tool| Station {
             tool: *tool,
@@ -51,6 +60,7 @@ impl Turret {
             edges_each: settings.edges.unwrap_or(u32::MAX),
             limit_um: cell.wear_limit_um,
             truth,
+            microscope: microscope.map(|file| (file, ChaCha8Rng::seed_from_u64(!settings.seed))),
         })
     }
 
@@ -89,6 +99,15 @@ impl Turret {
         let (removed_min, wear_um, life_min) = (edge.age_min, edge.wear_um(), edge.into_life_min());
         writeln!(truth, "{number},{edges_fitted},{life_min:.3},{removed_min:.3},{wear_um:.0},{by}")
             .map_err(|error| Error::failed(format!("cannot write `truth`: {error}")))
+    }
+
+    /// After a cut, notes the active edge's wear under the name that a new journal gives the edge.
+    pub fn measure(&mut self, cell: &Cell, cut_s: f64) -> Result<()> {
+        let Station { tool, edge, edges_fitted, .. } = &self.stations[self.active];
+        let Some((edge, (file, random))) = edge.as_ref().zip(self.microscope.as_mut()) else { return Ok(()) };
+        let age = edge.age_min * 60.0 / cell.age_unit.seconds().unwrap_or(cut_s);
+        writeln!(file, "T{}-{edges_fitted},{age:.3},{}", tool.number, edge.measured_um(random))
+            .map_err(|error| Error::failed(format!("cannot write `microscope`: {error}")))
     }
 
     /// Turns to the next tool that has an edge, and begins its cut. False if none has.
