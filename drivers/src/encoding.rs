@@ -39,10 +39,14 @@ impl Encoding {
     }
 
     /// The number at the start of `bytes`.
+    #[inline]
     pub fn decode(&self, bytes: &[u8]) -> f64 {
-        let (bytes, append) =
-            (bytes.iter().take(self.bytes), |word: u64, byte: &u8| word << 8 | u64::from(*byte));
-        let word = if self.big_endian { bytes.fold(0, append) } else { bytes.rev().fold(0, append) };
+        let word = match bytes[..self.bytes.min(bytes.len())] {
+            [a, b] => u16::from_le_bytes([a, b]).into(),
+            [a, b, c, d] => u32::from_le_bytes([a, b, c, d]).into(),
+            ref others => others.iter().rev().fold(0, |word: u64, byte| word << 8 | u64::from(*byte)),
+        };
+        let word = if self.big_endian { word.swap_bytes() >> (64 - 8 * self.bytes) } else { word };
         let unused = 64 - self.bits;
         match self.kind {
             Kind::Signed => ((word >> self.shift << unused) as i64 >> unused) as f64,

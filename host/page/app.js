@@ -34,6 +34,7 @@ function ask({ title, text, label, type = "text", keys = [], verb, confirm }) {
   show(byId("dialog-keys"), keys.map((key) => html("button", { type: "button" }, key)));
   byId("dialog-keys").onclick = ({ target }) => {
     const key = target.closest("button")?.textContent;
+    show(byId("dialog-error"));
     if (key) input.value = keys !== DIGITS ? key : key === "⌫" ? input.value.slice(0, -1) : input.value + key;
   };
   byId("form").onsubmit = async (event) => {

@@ -105,5 +105,5 @@ export function graphChart(element, { stages, links, controllers }) {
   show(element, stages.map(({ name, inputs }) => inputs.map((input) => link(input, name))), stages.map((stage) => box(stage)));
   const width = (rows.length - 1) * BOX.across + BOX.width + 18;
   element.setAttribute("viewBox", `0 0 ${width} ${floor + 10}`);
-  Object.assign(element.style, { minWidth: `${0.7 * width}px`, maxWidth: `${width}px` });
+  Object.assign(element.style, { minWidth: `${0.55 * width}px`, maxWidth: `${width}px` });
 }

@@ -53,7 +53,7 @@ export function showTurret(status, chosen) {
       ring(tool, isCutting),
       html("span", {},
         html("b", {}, ageText(tool.life_left, status.age_unit), html("small", {}, ` ${status.age_unit} left`)),
-        html("small", {}, tool.wear_um === null ? "wear unknown" : `wear ${whole(tool.wear_um)} of ${tool.wear_limit_um} µm`),
+        html("small", {}, tool.wear_um === null ? "wear unknown" : `${whole(tool.wear_um)} of ${tool.wear_limit_um} µm`),
         html("span", { class: "marks" },
           isNext && badge("next", "change next"),
           badge(action, tool.assessed_at_s === null ? "not yet assessed" : ACTIONS[action]),

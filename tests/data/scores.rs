@@ -92,7 +92,8 @@ fn the_wiener_paper_s_protocol_gives_errors_of_the_stated_size() {
             let errors =
                 || lines[..314].iter().map(|line| (number(&line["life_left"]), 315.0 - number(&line["age"])));
             let mse = errors().map(|(said, truth)| (said - truth).powi(2)).sum::<f64>() / 314.0;
-            let mape = errors().map(|(said, truth)| (said - truth).abs() / truth).sum::<f64>() / 3.14;
+            let mape =
+                100.0 * errors().map(|(said, truth)| (said - truth).abs() / truth).sum::<f64>() / 314.0;
             println!("table 6: {cutter} {model} MSE {mse:.0} MAPE {mape:.0}%");
             assert!(model != "three-stage" || mse < 10_000.0);
         }

@@ -55,11 +55,14 @@ impl FrameReader {
             }
             Err(error) => return Err(error.to_string()),
         };
-        for frame in self.bytes[..length].chunks_exact(self.frame_bytes) {
-            let value = |it: &Column| (it.encoding.decode(&frame[it.position..]) + it.offset) * it.scale;
-            out.extend(
-                self.columns.iter().map(value).map(|value| if value.is_finite() { value } else { f64::NAN }),
-            );
+        let (start, frames) = (out.len(), self.bytes[..length].chunks_exact(self.frame_bytes));
+        out.resize(start + frames.len() * self.columns.len(), f64::NAN);
+        for (column, Column { position, encoding, offset, scale }) in self.columns.iter().copied().enumerate()
+        {
+            for (values, frame) in out[start..].chunks_exact_mut(self.columns.len()).zip(frames.clone()) {
+                let value = (encoding.decode(&frame[position..]) + offset) * scale;
+                values[column] = if value.is_finite() { value } else { f64::NAN };
+            }
         }
         self.held = length % self.frame_bytes;
         self.bytes.copy_within(length - self.held..length, 0);

@@ -12,7 +12,7 @@ use super::outbox::Outbox;
 use crate::graph::{Graph, Tap};
 
 /// A live sensor's link holds about this much signal.
-const BUFFERED_S: f64 = 2.0;
+const BUFFERED_S: f64 = 1.0;
 /// Slots for messages wider than this grow when they are first used.
 const PREALLOCATED_VALUES: usize = 1 << 16;
 

@@ -102,3 +102,19 @@ fn with_no_failure_the_fit_says_so() {
     let early: Vec<_> = edges(5, 1).into_iter().map(|(_, rows)| rows[..30].to_vec()).collect();
     assert!(fit(&early, LIMIT_UM).unwrap_err().0.starts_with("no edge reached the end of life"));
 }
+
+#[test]
+fn a_young_edge_that_is_measured_or_heard_as_worn_has_little_life_left() {
+    let (model, mut tracker) = (fitted(40, f64::MAX), Tracker::new(true));
+    (1..=10).for_each(|age| tracker.observe(age.into(), true_wear_um(f64::from(age) / 100.0)));
+    assert!(tracker.assess(&model, 10.0, Some(310.0), LIMIT_UM).worn >= 0.5);
+    let left_after = |measured_um: f64| {
+        let mut tracker = tracker.clone();
+        tracker.correct(&model, measured_um);
+        tracker.assess(&model, 10.0, Some(measured_um), LIMIT_UM).life.quantile(0.5)
+    };
+    assert!(
+        (left_after(true_wear_um(0.1)) - 90.0).abs() < 10.0
+            && (left_after(true_wear_um(0.9)) - 10.0).abs() < 5.0
+    );
+}

@@ -2,14 +2,17 @@ use nalgebra::{SMatrix, SVector};
 use serde::{Deserialize, Serialize};
 
 use super::{Model, Reading, at, share_at};
-use crate::estimate::{level, spread_um};
+use crate::estimate::{level, spread_um, wear_um};
 use crate::life::{Assessment, Life};
 use crate::path::{interpolate, remember};
 use crate::stats::{Moments, weighted_mean};
 
 /// The path is read at these shares of the latest estimate's age.
 const LOOKS: [f64; 5] = [1.0, 0.8, 0.6, 0.4, 0.2];
+/// A path begins late if it does so after this share of the median life.
 const LATE_START: f64 = 0.25;
+/// A measurement is far off if it is this many of the estimator's standard deviations.
+const SURPRISE: f64 = 2.0;
 /// An error keeps 1/e of itself over this share of the age, and this share of its variance is white.
 const ERROR_MEMORY: f64 = 0.5;
 const WHITE_SHARE: f64 = 0.2;
@@ -45,6 +48,17 @@ impl Tracker {
         remember(&mut self.path, (age, estimate_um.clamp(0.0, 1e6)));
     }
 
+    /// Takes a measurement. The earlier estimates are taken to have erred alike. If it is far more than they said, the edge
+    /// has not worn in the usual way, and is placed by its wear alone.
+    pub fn correct(&mut self, model: &Model, measured_um: f64) {
+        let Some(((_, last_um), reading)) = self.path.last().zip(model.reading.as_ref()) else { return };
+        let error = level(measured_um, model.limit_um) - level(*last_um, model.limit_um);
+        self.met_late |= error > SURPRISE * reading.accuracy.sd;
+        for (_, estimate_um) in &mut self.path {
+            *estimate_um = wear_um(level(*estimate_um, model.limit_um) + error, model.limit_um);
+        }
+    }
+
     /// `estimate_um` is the one at this age, if there is one.
     pub fn assess(&self, model: &Model, age: f64, estimate_um: Option<f64>, limit_um: f64) -> Assessment {
         let hypotheses = self.hypotheses(model);
@@ -53,6 +67,8 @@ impl Tracker {
         let end = share_for(limit_um) / share_for(model.limit_um);
         let left = hypotheses.iter().map(|it| (end * it.life - it.head_start - age, it.weight));
         let worn = weighted_mean(left.clone().map(|(left, weight)| (f64::from(left <= 0.0), weight)));
+        // A young edge that reads past the limit fits no life on the curve, and must not pass for an outlier.
+        let worn = worn.max(if estimate_um >= Some(limit_um) { 0.5 } else { 0.0 });
 
         let (level, sd) = match estimate_um.zip(model.reading.as_ref()) {
             Some((estimate_um, reading)) => (level(estimate_um, model.limit_um), reading.accuracy.sd),

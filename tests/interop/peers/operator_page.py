@@ -37,7 +37,7 @@ def enter_wear(page: Page) -> None:
     page.click("#dialog-confirm")
     expect(page.locator("#toast")).to_contain_text("T2-1 has 180 µm")
     expect(page.locator("#wear-chart .measured")).to_have_count(1)
-    expect(page.locator("[data-tool='2']")).to_contain_text(re.compile(r"wear (1[7-9]|2\d)\d of 300"))
+    expect(page.locator("[data-tool='2']")).to_contain_text(re.compile(r"(1[7-9]|2\d)\d of 300"))
 
 
 def fit_fresh_edge(page: Page) -> None:

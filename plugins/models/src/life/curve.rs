@@ -3,9 +3,10 @@ use flank_plugin_api::{Error, Host, Message, Result, Setup, TrainingEdge};
 
 use super::estimate::Estimate;
 use super::{Method, NoSettings, Outlook, age_is_known};
+use crate::correction::Measured;
 use crate::stored::require_sound;
 
-pub struct Curve(Estimate, Model);
+pub struct Curve(Estimate, Measured, Model);
 
 impl Method for Curve {
     const NAME: &str = "curve";
@@ -16,12 +17,13 @@ impl Method for Curve {
 
     fn new(_: NoSettings, setup: &Setup, model: Option<Model>) -> Result<Option<Self>> {
         require_sound(model.as_ref().is_none_or(Model::is_sound))?;
-        Estimate::find(setup).map(|estimate| Some(Self(estimate, model?)))
+        Estimate::find(setup).map(|estimate| Some(Self(estimate, Measured::find(setup), model?)))
     }
 
     fn assess(&self, state: &mut Self::State, age: f64, observation: &Message) -> Outlook<'_> {
-        let (Self(estimate, model), tracker) =
+        let (Self(estimate, measured, model), tracker) =
             (self, state.get_or_insert_with(|| Tracker::new(age_is_known(observation))));
+        measured.read(observation).into_iter().for_each(|wear_um| tracker.correct(model, wear_um));
         let (estimate_um, basis) = estimate.read(observation, model.reads_signals());
         estimate_um.into_iter().for_each(|estimate_um| tracker.observe(age, estimate_um));
         (Some(tracker.assess(model, age, estimate_um, estimate.limit_um)), basis)

@@ -119,18 +119,20 @@ impl Stage for AcousticEmission {
         }
         self.next.1 |= flags;
         let time_ns = block.time_ns.saturating_sub(time_after(0, self.tally.frames, rate_hz));
-        let ([high_pass, low_pass], tally) = (&mut self.band, &mut self.tally);
+        // In locals, which stay in registers.
+        let ([mut high_pass, mut low_pass], mut tally, mut quiet_frames) =
+            (self.band, std::mem::take(&mut self.tally), self.quiet_frames);
         self.envelope.clear();
         for sample in &mut self.samples {
             *sample = low_pass.run(high_pass.run(*sample * self.scale));
             let is_above = *sample > self.threshold_uv;
-            tally.counts += u32::from(is_above & (self.quiet_frames > 0));
-            tally.hits += u32::from(is_above & (self.quiet_frames >= self.gap_frames));
-            self.quiet_frames = if is_above { 0 } else { self.quiet_frames.saturating_add(1) };
+            tally.counts += u32::from(is_above & (quiet_frames > 0));
+            tally.hits += u32::from(is_above & (quiet_frames >= self.gap_frames));
+            quiet_frames = if is_above { 0 } else { quiet_frames.saturating_add(1) };
             (tally.frames, tally.squares) = (tally.frames + 1, tally.squares + *sample * *sample);
             if tally.frames == self.span_frames {
                 let (Tally { squares, counts, hits, .. }, frames) =
-                    (std::mem::take(tally), self.span_frames as f64);
+                    (std::mem::take(&mut tally), self.span_frames as f64);
                 let frame = [
                     (squares / frames).sqrt(),
                     f64::from(counts) * rate_hz / frames,
@@ -139,6 +141,7 @@ impl Stage for AcousticEmission {
                 self.envelope.extend(if squares.is_finite() { frame } else { [f64::NAN; 3] });
             }
         }
+        (self.band, self.tally, self.quiet_frames) = ([high_pass, low_pass], tally, quiet_frames);
         if !self.envelope.is_empty() {
             let after = (self.next.0 + self.envelope.len() as u64 / 3, Flags::NONE);
             let (index, flags) = std::mem::replace(&mut self.next, after);

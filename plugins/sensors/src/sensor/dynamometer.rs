@@ -138,25 +138,29 @@ impl Stage for Dynamometer {
         let first_in_air = self.in_air_ns.map(frames_until);
         let may_rest = first_in_air.is_some() || self.zero.frames + self.zero.spans > 0;
         let flags = self.wiring.read(message, may_rest, &mut self.samples, host);
-        for (number, frame) in self.samples.chunks_exact_mut(self.scales.len()).enumerate() {
-            let reading =
-                Vector3::from_fn(|axis, _| frame.get(axis).map_or(0.0, |sample| sample * self.scales[axis]));
+        let (axes, correction, limit) = (self.scales.len(), self.correction, self.air_below_n);
+        let mut is_unknown = false;
+        for (number, frame) in self.samples.chunks_exact_mut(axes).enumerate() {
+            let reading = Vector3::from(
+                [0, 1, 2].map(|axis| if axis < axes { frame[axis] * self.scales[axis] } else { 0.0 }),
+            );
             let force = reading - self.zero.level;
-            let is_quiet =
-                self.air_below_n.is_some_and(|limit| !force.iter().any(|force| force.abs() >= limit));
+            let is_quiet = limit.is_some_and(|limit| !force.iter().any(|force| force.abs() >= limit));
             self.zero.take(&reading, is_quiet || first_in_air.is_some_and(|first| number >= first));
-            for (axis, sample) in frame.iter_mut().enumerate() {
+            let mut corrected = correction * force;
+            if corrected.x.is_nan() {
                 // An unknown axis spoils only those that it talks into.
-                let row = self.correction.row(axis);
-                *sample = row
-                    .iter()
-                    .zip(&force)
-                    .filter(|(share, _)| **share != 0.0)
-                    .map(|(share, force)| share * force)
-                    .sum();
+                let term = |axis: usize, from: usize| {
+                    if correction[(axis, from)] == 0.0 { 0.0 } else { correction[(axis, from)] * force[from] }
+                };
+                (corrected, is_unknown) =
+                    ([0, 1, 2].map(|axis| term(axis, 0) + term(axis, 1) + term(axis, 2)).into(), true);
+            }
+            for (axis, corrected) in [corrected.x, corrected.y, corrected.z].into_iter().enumerate() {
+                frame.get_mut(axis).into_iter().for_each(|sample| *sample = corrected);
             }
         }
-        let flags = flags | Flags::SENSOR_BAD.when(self.samples.iter().any(|force| force.is_nan()));
+        let flags = flags | Flags::SENSOR_BAD.when(is_unknown);
         host.emit(0, &Message { flags, values: &self.samples, ..*message });
         Ok(())
     }

@@ -45,6 +45,24 @@ impl Health {
         }
     }
 
+    pub fn is_in_range(&self, sample: f64) -> bool {
+        sample.abs() < self.rail
+    }
+
+    /// Whether a block that is in range plainly moves throughout, so that its samples need no [`check`](Self::check).
+    pub fn passes_at_a_glance(&mut self, frames: usize, sample: impl Fn(usize) -> f64) -> bool {
+        let stretch = self.still_frames / 4;
+        let moves = |first: usize| {
+            (first + 1..frames.min(first + stretch))
+                .any(|later| (sample(later) - sample(first)).abs() > 2.0 * self.noise_floor)
+        };
+        let passes = frames > 0 && self.resting.1 < stretch && (0..frames).step_by(stretch).all(moves);
+        if passes {
+            self.resting = (sample(frames - 1), 0);
+        }
+        passes
+    }
+
     /// The sample, or NaN if it cannot be trusted.
     pub fn check(&mut self, sample: f64, may_rest: bool) -> f64 {
         let ((level, frames), at_rail) = (self.resting, sample.abs() >= self.rail);

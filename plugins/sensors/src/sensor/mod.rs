@@ -150,8 +150,14 @@ impl Wiring {
         let mut flags = block.flags | Flags::GAP.when(block.index != expected);
         out.resize(frames * count, f64::NAN);
         for (channel, (column, name, health)) in self.channels.iter_mut().enumerate() {
+            let mut is_in_range = true;
             for (frame, raw) in out.chunks_exact_mut(count).zip(block.values.chunks_exact(width)) {
-                frame[channel] = health.check(raw[*column], may_rest);
+                frame[channel] = raw[*column];
+                is_in_range &= health.is_in_range(raw[*column]);
+            }
+            if !(is_in_range && health.passes_at_a_glance(frames, |frame| out[frame * count + channel])) {
+                out.chunks_exact_mut(count)
+                    .for_each(|frame| frame[channel] = health.check(frame[channel], may_rest));
             }
             flags |= Flags::SENSOR_BAD.when(health.report(name, frames, host));
         }
