@@ -1,4 +1,4 @@
-/* A plugin of each role that works, or from its third call on does what its setting `fault` says. It is built against the
+/* A plugin of each role that works, or after a sound start does what its setting `fault` says. It is built against the
  * header of ABI 1.0, as a third party's would have been. */
 #include <math.h>
 #include <signal.h>
@@ -16,8 +16,8 @@ typedef struct {
 static int has(const stage *self, const char *word) { return strstr(self->settings, word) != NULL; }
 
 /* Returns the value to emit. */
-static double misbehave(stage *self, int may) {
-    if (++self->calls < 3 || !may) return 1;
+static double misbehave(const stage *self, int may) {
+    if (!may) return 1;
     if (has(self, "segfault")) raise(SIGSEGV), raise(SIGSEGV);
     while (has(self, "hang")) pause();
     return has(self, "nan") ? NAN : 1;
@@ -43,7 +43,7 @@ static flank_status create_sensor(const flank_host *host, const flank_setup *set
 static flank_status poll_sensor(void *self, const flank_host *host, int64_t wait_ns) {
     (void)wait_ns;
     flank_message block = {.time_ns = host->now_ns(host->context), .index = 20 * ((stage *)self)->calls, .age = NAN};
-    double level = misbehave(self, 1), values[20];
+    double level = misbehave(self, ++((stage *)self)->calls >= 3), values[20];
     for (int frame = 0; frame < 20; frame++) values[frame] = level * (frame % 2 ? 3 : -3);
     usleep(20000);
     block.values = values, block.value_count = 20;
@@ -55,10 +55,10 @@ static flank_status create_model(const flank_host *host, const flank_setup *setu
     return create(host, setup, out, (flank_port){FLANK_STR("forecast"), FLANK_KIND_FORECAST, 0, NULL, 0});
 }
 
-/* Every edge lasts to an age of 4. Only tool 1 makes it misbehave. */
+/* Every edge lasts to an age of 4. Only tool 1 makes it misbehave, from an age of 2. */
 static flank_status push_model(void *self, const flank_host *host, size_t input, const flank_message *seen) {
     (void)input;
-    double level = misbehave(self, seen->tool == 1), values[FLANK_FORECAST_LIFE + FLANK_FORECAST_QUANTILES];
+    double level = misbehave(self, seen->tool == 1 && seen->age >= 2), values[FLANK_FORECAST_LIFE + FLANK_FORECAST_QUANTILES];
     size_t count = sizeof values / sizeof *values;
     for (size_t at = 0; at < count; at++) values[at] = level * (at < FLANK_FORECAST_LIFE ? 0 : fmax(4 - seen->age, 0));
     values[FLANK_FORECAST_AGE_ONLY] = level;
