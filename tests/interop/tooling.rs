@@ -21,7 +21,9 @@ fn an_operator_works_the_page_in_chromium_and_prometheus_reads_the_metrics() {
     let history = folder.read("history.csv");
     assert!(
         history.lines().any(|row| row.starts_with("T2-1,2,") && row.split(',').nth(3) == Some("180"))
-            && history.contains("<img src=x>")
+            && history.contains("<img src=x>"),
+        "{:?}",
+        history.lines().map(|row| row.split(',').take(5).collect::<Vec<_>>()).collect::<Vec<_>>()
     );
 }
 

@@ -11,7 +11,7 @@ use crate::stats::{Moments, weighted_mean};
 const LOOKS: [f64; 5] = [1.0, 0.8, 0.6, 0.4, 0.2];
 /// A path begins late if it does so after this share of the median life.
 const LATE_START: f64 = 0.25;
-/// A measurement is far off if it is this many of the estimator's standard deviations.
+/// A measurement or an estimate is far off if it is this many of the estimator's standard deviations.
 const SURPRISE: f64 = 2.0;
 /// An error keeps 1/e of itself over this share of the age, and this share of its variance is white.
 const ERROR_MEMORY: f64 = 0.5;
@@ -67,20 +67,18 @@ impl Tracker {
         let end = share_for(limit_um) / share_for(model.limit_um);
         let left = hypotheses.iter().map(|it| (end * it.life - it.head_start - age, it.weight));
         let worn = weighted_mean(left.clone().map(|(left, weight)| (f64::from(left <= 0.0), weight)));
-        // A young edge that reads past the limit fits no life on the curve, and must not pass for an outlier.
-        let worn = worn.max(if estimate_um >= Some(limit_um) { 0.5 } else { 0.0 });
 
+        let levels =
+            hypotheses.iter().map(|it| (at(&model.wear, (it.head_start + age) / it.life), 0.0, it.weight));
+        let (expected, scatter) =
+            (Moments::of(levels), model.reading.as_ref().map_or(0.0, |reading| reading.variance));
         let (level, sd) = match estimate_um.zip(model.reading.as_ref()) {
             Some((estimate_um, reading)) => (level(estimate_um, model.limit_um), reading.accuracy.sd),
-            None => {
-                let levels = hypotheses
-                    .iter()
-                    .map(|it| (at(&model.wear, (it.head_start + age) / it.life), 0.0, it.weight));
-                let (levels, scatter) =
-                    (Moments::of(levels), model.reading.as_ref().map_or(0.0, |reading| reading.variance));
-                (levels.mean[0], (levels.variance[0] + scatter).sqrt())
-            }
+            None => (expected.mean[0], (expected.variance[0] + scatter).sqrt()),
         };
+        // A young edge that reads past the limit fits no life on the curve, and must not pass for an outlier.
+        let is_off_the_curve = estimate_um >= Some(limit_um) && level - expected.mean[0] > SURPRISE * sd;
+        let worn = if is_off_the_curve { worn.max(0.5) } else { worn };
 
         let life = Life::pool(left.filter(|(left, weight)| *left > 0.0 && *weight > 0.0).collect());
         Assessment { wear_um: Some(spread_um(level, sd, model.limit_um)), worn, life }
