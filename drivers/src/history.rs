@@ -10,6 +10,8 @@ const MAX_COLUMNS: usize = 20_000;
 const MAX_CELLS: usize = 200_000_000;
 const MAX_AGE: f64 = 1e9;
 const MAX_WEAR_UM: f64 = 20_000.0;
+/// What spreadsheets call the rows that they add under a table.
+const SUMMARIES: [&str; 6] = ["total", "totals", "grand total", "sum", "average", "mean"];
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct History {
@@ -216,6 +218,9 @@ impl Layout {
             }
         };
         let edge = table.cell(self.edge).into_owned();
+        if SUMMARIES.iter().any(|word| edge.trim_end_matches(':').eq_ignore_ascii_case(word)) {
+            return Err(table.error(format!("`{edge}` sums up other rows, and is no edge; remove this row")));
+        }
         let age = number(self.age, MAX_AGE)?.filter(|_| !edge.is_empty());
         let age = age.ok_or_else(|| table.error("`edge` or `age` is empty; fill both in on every row"))?;
         let tool =

@@ -72,7 +72,12 @@ const DIALOGS = {
     label: `Why was ${edge} taken off?`,
     keys: REASONS,
     verb: isHeld ? "Start fresh edge" : "Enter",
-    confirm: (reason) => enter(isHeld ? { kind: "fresh-edge", tool, reason } : { kind: "removal", edge, reason }),
+    async confirm(reason) {
+      // The controller may have reported the change since the dialog opened.
+      const isStillHeld = (await call("status")).tools.some((it) => it.edge === edge);
+      if (isStillHeld) await enter({ kind: "fresh-edge", tool, reason });
+      else if (reason || !isHeld) await enter({ kind: "removal", edge, reason });
+    },
   }),
   "open-clear": () => ({
     title: "Clear the stop?",

@@ -19,12 +19,11 @@ fn an_operator_works_the_page_in_chromium_and_prometheus_reads_the_metrics() {
     browser.wait().ok();
     folder.flank("export --state kept/state --out history.csv").ok();
     let history = folder.read("history.csv");
-    assert!(
-        history.lines().any(|row| row.starts_with("T2-1,2,") && row.split(',').nth(3) == Some("180"))
-            && history.contains("<img src=x>"),
-        "{:?}",
-        history.lines().map(|row| row.split(',').take(5).collect::<Vec<_>>()).collect::<Vec<_>>()
-    );
+    let has = |edge: &str, column: usize, cell: &str| {
+        history.lines().any(|row| row.starts_with(edge) && row.split(',').nth(column) == Some(cell))
+    };
+    assert!(has("T2-1,2,", 3, "180"));
+    assert!(has("T1-1,1,", 4, "<img src=x>"));
 }
 
 #[test]

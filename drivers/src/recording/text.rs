@@ -35,9 +35,8 @@ struct Text {
 pub(super) fn open(mut table: Table, path: &Path) -> Result<Opened, FileError> {
     let mut stated_hz = None;
     let headings = find_headings(&mut table, path, &mut stated_hz)?;
-    let time = headings.iter().enumerate().find_map(|(column, heading)| {
-        Some((column, ["time", "t"].into_iter().find_map(|name| heading.unit_of(name, &["s", "ms", "us"]))?))
-    });
+    let time =
+        headings.iter().enumerate().find_map(|(column, heading)| Some((column, time_unit_of(heading)?)));
     let time = match time.as_ref().map(|(column, unit)| (*column, unit.as_str())) {
         None => None,
         Some((column, "" | "s" | "sec")) => Some((column, 1.0)),
@@ -76,8 +75,12 @@ pub(super) fn open(mut table: Table, path: &Path) -> Result<Opened, FileError> {
     })
 }
 
+fn time_unit_of(heading: &Heading) -> Option<String> {
+    ["time", "t"].into_iter().find_map(|name| heading.unit_of(name, &["s", "ms", "us"]))
+}
+
 /// Reads up to the first row of numbers. The row before it names the columns, or gives their units if the
-/// row before that is as full.
+/// row before that can be their names. The last columns may have no unit.
 fn find_headings(
     table: &mut Table,
     path: &Path,
@@ -102,11 +105,18 @@ fn find_headings(
         // A slip in the first row of numbers must be reported, not taken for a header.
         let texts = (0..table.width()).filter(|column| is_text(*column)).count();
         let is_word = is_text(0) && !table.cell(0).starts_with(|c: char| c.is_ascii_digit());
-        if texts > 0 && (last.is_empty() || is_word || 2 * texts > table.width()) {
+        let follows_a_title = last.is_empty() || (is_word && last.len() != table.width());
+        if texts > 0 && (follows_a_title || 2 * texts > table.width()) {
             earlier = std::mem::replace(&mut last, table.headings());
         } else if last.is_empty() {
             return Ok(vec![Heading::default(); table.width()]);
-        } else if earlier.len() == last.len() && last.len() > 1 {
+        } else if last.len() > 1
+            && earlier.len() >= last.len()
+            && (earlier.len() == last.len()
+                || earlier.len() == table.width()
+                || time_unit_of(&earlier[0]).is_some())
+        {
+            last.resize(earlier.len(), Heading::default());
             let unit = |heading: Heading| heading.name.trim_matches(['[', ']', '(', ')']).to_owned();
             return Ok(earlier
                 .into_iter()
