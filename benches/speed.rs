@@ -37,14 +37,16 @@ fn main() {
     }
 }
 
-fn median_of_5(mut seconds: impl FnMut() -> f64) -> f64 {
-    median((0..5).map(|_| seconds())).unwrap()
+/// Figures that are compared are taken in turn, so that the machine's moods touch them alike.
+fn medians_of_9<const N: usize>(mut measure: impl FnMut() -> [f64; N]) -> [f64; N] {
+    let rounds: Vec<_> = (0..9).map(|_| measure()).collect();
+    std::array::from_fn(|figure| median(rounds.iter().map(|round| round[figure])).unwrap())
 }
 
 fn features() {
     let folder = Folder::new();
     signals::write(&folder, "cut.wav", 7, RATE_HZ, 100 * 65_536, 1.0);
-    let on_one_core = |command: String| {
+    let on_one_core = |command: &String| {
         let began = Instant::now();
         assert_eq!(
             folder.start_program("taskset", &format!("-c 0 {command}")).wait().ok().out.lines().count(),
@@ -53,20 +55,11 @@ fn features() {
         began.elapsed().as_secs_f64()
     };
     let (script, tools) = (root().join("benches/reference.py"), data().join("../tools"));
-    let reference = median_of_5(|| {
-        on_one_core(format!(
-            "{} {} {} cut.wav",
-            python().get_program().display(),
-            script.display(),
-            tools.display()
-        ))
-    });
-    let flank = median_of_5(|| {
-        on_one_core(format!(
-            "{} features cut.wav --window 65536 --levels 7 --json",
-            env!("CARGO_BIN_EXE_flank")
-        ))
-    });
+    let commands = [
+        format!("{} {} {} cut.wav", python().get_program().display(), script.display(), tools.display()),
+        format!("{} features cut.wav --window 65536 --levels 7 --json", env!("CARGO_BIN_EXE_flank")),
+    ];
+    let [reference, flank] = medians_of_9(|| commands.each_ref().map(on_one_core));
     println!(
         "100 windows in {flank:.3} s, the reference in {reference:.2} s: {:.1} times as fast",
         reference / flank
@@ -101,14 +94,14 @@ fn cell(sources: &str, signals: &str) -> (Folder, Server) {
 fn throughput() {
     let ((folder, _cnc), mut runs) =
         (cell(r#"stages.daq = { plugin = "recording", path = "live.wav" }"#, ""), 0..);
-    let times = median_of_5(|| {
+    let [times] = medians_of_9(|| {
         let (began, run) = (
             Instant::now(),
             format!("run cell.toml --json --model model --state state{}", runs.next().unwrap()),
         );
         let outcome = folder.flank(&run).ok();
         let seconds = began.elapsed().as_secs_f64();
-        outcome.lines().iter().filter(|line| line["age_only"] == false).count() as f64 / seconds
+        [outcome.lines().iter().filter(|line| line["age_only"] == false).count() as f64 / seconds]
     });
     println!("7 channels at 50 kHz, {times:.0} times as fast as real time");
 }
@@ -150,21 +143,26 @@ fn paced() {
     );
 }
 
+/// The edge outlasts the run, since a decision to replace also waits for the disk.
 fn update() {
-    let (folder, mut printed) = (Folder::new(), Vec::new());
-    folder.write("train.csv", history(&[9000, 10_000, 11_000]));
-    folder.write("test.csv", history(&[10_000]));
+    let (folder, mut runs) = (Folder::new(), 0..);
+    folder.write("train.csv", history(&[14_000, 15_000, 16_000]));
+    folder.write("test.csv", history(&[15_000]));
     folder.flank("fit turning.toml train.csv --out model").ok();
-    follow(&folder, "replay turning.toml test.csv --model model --state state --json", |_, _| {
-        printed.push(Instant::now());
-        true
+    let [early_us, late_us] = medians_of_9(|| {
+        let mut printed = Vec::new();
+        let replay = format!(
+            "replay turning.toml test.csv --model model --json --state state{}",
+            runs.next().unwrap()
+        );
+        follow(&folder, &replay, |_, _| {
+            printed.push(Instant::now());
+            printed.len() < 10_100
+        });
+        let step_us = |row: usize| 1e6 * (printed[row] - printed[row - 1]).as_secs_f64();
+        [100, 10_000].map(|row| median((row - 30..row + 30).map(step_us)).unwrap())
     });
-    let around_us = |row: usize| 1e6 * (printed[row + 80] - printed[row - 80]).as_secs_f64() / 160.0;
-    println!(
-        "{:.0} µs at an edge's 100th window, and {:.0} µs at its 10,000th",
-        around_us(100),
-        around_us(10_000)
-    );
+    println!("{early_us:.0} µs at an edge's 100th window, and {late_us:.0} µs at its 10,000th");
 }
 
 fn scaling() {

@@ -66,7 +66,7 @@ pub fn wire(graph: &Graph, model_inputs: &[Tap], paced: bool, monitor: &Monitor)
 /// Where the sender waits, a long link would only make decisions late.
 fn slots(port: &Port, waits: bool) -> usize {
     match port.fields.first().filter(|_| port.kind == Kind::Samples) {
-        _ if waits => 4,
+        _ if waits => 2,
         Some(field) => ((BUFFERED_S * field.rate_hz / field.len as f64) as usize).clamp(64, 4096),
         None => 64,
     }

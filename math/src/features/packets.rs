@@ -1,8 +1,8 @@
 //! The share of energy in each band of a db10 wavelet-packet tree with periodic extension, and its entropy.
 //!
-//! The transform is orthogonal, so a band's coefficients hold the energy of its reconstruction.
+//! The transform is orthogonal, so a band's coefficients hold the energy of its reconstruction. Each lane of a vector works
+//! on its own stretch of the window, with all the samples around it that it needs, so that no value ever changes lane.
 
-use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
 use super::vectors::{Aligned, sums};
@@ -21,46 +21,55 @@ const TANGENTS: [f64; 10] = [
     0.005464316860480698,
     -0.0004973443606301636,
 ];
-const LANES: usize = 8;
-/// Each rotation waits for the one before, so this many vectors go through the lattice side by side.
-const VECTORS: usize = 4;
-/// The outputs of each half that they give. The first such step only fills the lattice.
-const STEP: usize = LANES * VECTORS;
+/// A band's first pairs of samples only fill the lattice, and give no output.
+const FILL: usize = TANGENTS.len() - 1;
+const MOST_LANES: usize = 8;
 
 pub struct Packets {
     levels: u32,
-    /// The next level's bands, side by side.
-    spare: Aligned,
+    /// One level's bands side by side, and the next one's.
+    bands: [Aligned; 2],
 }
 
 impl Packets {
     pub fn new(length: usize, levels: u32) -> Self {
-        Self { levels, spare: Aligned::new(length >> levels << levels) }
+        let room = ((length >> levels) + (2 * FILL + 1) * MOST_LANES) << levels;
+        Self { levels, bands: [room; 2].map(Aligned::new) }
     }
 
     pub fn bands(&self) -> usize {
         1 << self.levels
     }
 
-    /// The window is used up.
     #[inline(always)]
-    pub fn features<S: Simd>(&mut self, simd: S, centred: &mut [f64], out: &mut Vec<f64>) {
-        let (start, width) = (out.len(), centred.len() >> self.levels);
+    pub fn features<S: Simd>(&mut self, simd: S, centred: &[f64], out: &mut Vec<f64>) {
+        let (start, levels, lanes) = (out.len(), self.levels, S::f64s::LEN);
+        let width = centred.len() >> levels;
         if width == 0 {
             return out.resize(start + self.bands() + 1, f64::NAN);
         }
-        let (mut bands, mut next) = (&mut centred[..width << self.levels], self.spare.values());
-        for length in (1..=self.levels).rev().map(|left| width << left) {
-            for (band, halves) in bands.chunks_exact(length).zip(next.chunks_exact_mut(length)) {
-                split(simd, band, halves);
+        // A lane's share of each last band, and the room that such a band has.
+        let stretch = width.div_ceil(lanes);
+        let room = (stretch + 2 * FILL) * lanes;
+        let [mut bands, mut next] = self.bands.each_mut().map(|bands| &mut bands.values()[..room << levels]);
+        // As in PyWavelets, output i rests on the samples from 2i − 9 to 2i + 10.
+        let window = &centred[..width << levels];
+        let first = window.len() - ((FILL << levels) - FILL) % window.len();
+        deal(window, first, stretch << levels, lanes, bands);
+        for room in (1..=levels).rev().map(|left| room << left) {
+            for (band, halves) in bands.chunks_exact(room).zip(next.chunks_exact_mut(room)) {
+                split(simd, &band[..room - 2 * FILL * lanes], halves);
             }
             std::mem::swap(&mut bands, &mut next);
         }
         // Each high-pass step mirrors its band, so frequency order is the Gray code of tree order.
-        for band in 0..1 << self.levels {
+        for band in 0..1 << levels {
+            let band = &mut bands[(band ^ (band >> 1)) * room..][..stretch * lanes];
+            // The last lanes may have gone round to the band's start.
+            (width..band.len()).for_each(|surplus| band[surplus % stretch * lanes + surplus / stretch] = 0.0);
             out.extend(sums::<S, S::f64s, _>(
                 simd,
-                &bands[(band ^ (band >> 1)) * width..][..width],
+                band,
                 #[inline(always)]
                 |_, x| [x * x],
             ));
@@ -75,66 +84,48 @@ impl Packets {
     }
 }
 
-/// Writes a band's low half, and then its high half.
+/// Fills the first lane of `vectors` from the window's sample `first` on, going round at its end, and each further lane from
+/// `apart` samples later.
+#[inline(always)]
+fn deal(window: &[f64], first: usize, apart: usize, lanes: usize, mut vectors: &mut [f64]) {
+    let mut dealt = 0;
+    while !vectors.is_empty() {
+        let rests: [&[f64]; MOST_LANES] =
+            std::array::from_fn(|lane| &window[(first + dealt + lane % lanes * apart) % window.len()..]);
+        let count = rests.iter().map(|rest| rest.len()).fold(vectors.len() / lanes, usize::min);
+        let (straight, later) = vectors.split_at_mut(count * lanes);
+        for (at, vector) in straight.chunks_exact_mut(lanes).enumerate() {
+            vector.iter_mut().zip(&rests).for_each(|(value, rest)| *value = rest[..count][at]);
+        }
+        (vectors, dealt) = (later, dealt + count);
+    }
+}
+
+/// Writes a band's low half at the start of `halves`, and its high half from the middle.
 #[inline(always)]
 fn split<S: Simd>(simd: S, band: &[f64], halves: &mut [f64]) {
-    let (length, (lows, highs)) = (band.len(), halves.split_at_mut(band.len() / 2));
-    // As in PyWavelets, output i rests on the samples from 2i − 9 to 2i + 10.
-    let mut source = (9 + 2 * STEP * (length - 1)) % length;
-    let (zero, mut wrapped) = (f64x8::splat(simd, 0.0), [0.0; 2 * STEP]);
-    let mut delayed = [zero; TANGENTS.len()];
-    for step in 0..1 + lows.len().div_ceil(STEP) {
-        let samples = match band[source..].first_chunk() {
-            Some(samples) => samples,
-            None => wrap(band, source, &mut wrapped),
-        };
-        let (mut low, mut high) = ([zero; VECTORS], [zero; VECTORS]);
-        for (vector, pairs) in samples.chunks_exact(2 * LANES).enumerate() {
-            (low[vector], high[vector]) = f64x8::from_slice(simd, &pairs[..LANES])
-                .deinterleave(f64x8::from_slice(simd, &pairs[LANES..]));
-        }
-        // Written out, since the compiler leaves so long a loop rolled, and with it the delays in memory.
-        macro_rules! rotate {
-            ($($stage:literal)+) => {$(
-                for (low, high) in low.iter_mut().zip(&mut high) {
-                    let late = if $stage == 0 { *low } else { std::mem::replace(&mut delayed[$stage], *low).slide::<{ LANES - 1 }>(*low) };
-                    (*low, *high) = (high.mul_add(TANGENTS[$stage], late), late.mul_add(-TANGENTS[$stage], *high));
-                }
-            )+};
-        }
-        rotate!(0 1 2 3 4 5 6 7 8 9);
-        source += 2 * STEP;
-        if source >= length {
-            source %= length;
-        }
-        if step > 0 {
-            store(low, &mut lows[(step - 1) * STEP..]);
-            store(high, &mut highs[(step - 1) * STEP..]);
-        }
+    let (lanes, (lows, highs)) = (S::f64s::LEN, halves.split_at_mut(halves.len() / 2));
+    let (filling, pairs) = band.split_at(2 * FILL * lanes);
+    let mut delayed = [S::f64s::splat(simd, 0.0); FILL];
+    for pair in filling.chunks_exact(2 * lanes) {
+        rotate(simd, pair, &mut delayed);
+    }
+    let outputs = lows.chunks_exact_mut(lanes).zip(highs.chunks_exact_mut(lanes));
+    for (pair, (low, high)) in pairs.chunks_exact(2 * lanes).zip(outputs) {
+        let rotated = rotate(simd, pair, &mut delayed);
+        rotated.0.store_slice(low);
+        rotated.1.store_slice(high);
     }
 }
 
-/// Fills `samples` from a place in the band on, going round at its end.
-fn wrap<'a, const N: usize>(band: &[f64], mut source: usize, samples: &'a mut [f64; N]) -> &'a [f64; N] {
-    let mut filled = 0;
-    while filled < N {
-        let count = (band.len() - source).min(N - filled);
-        samples[filled..][..count].copy_from_slice(&band[source..][..count]);
-        (filled, source) = (filled + count, 0);
-    }
-    samples
-}
-
-/// Stores as many values as there is room for.
+/// Takes two vectors of samples through the lattice.
 #[inline(always)]
-fn store<S: Simd>(vectors: [f64x8<S>; VECTORS], out: &mut [f64]) {
-    if let Some(whole) = out.first_chunk_mut::<STEP>() {
-        for (vector, values) in vectors.into_iter().zip(whole.chunks_exact_mut(LANES)) {
-            vector.store_slice(values);
-        }
-    } else {
-        out.iter_mut()
-            .zip(vectors.into_iter().flat_map(|vector| vector.to_array()))
-            .for_each(|(to, from)| *to = from);
+fn rotate<S: Simd>(simd: S, pair: &[f64], delayed: &mut [S::f64s; FILL]) -> (S::f64s, S::f64s) {
+    let (low, high) = pair.split_at(S::f64s::LEN);
+    let (mut low, mut high) = (S::f64s::from_slice(simd, low), S::f64s::from_slice(simd, high));
+    for (stage, tangent) in TANGENTS.into_iter().enumerate() {
+        let late = if stage == 0 { low } else { std::mem::replace(&mut delayed[stage - 1], low) };
+        (low, high) = (high.mul_add(tangent, late), late.mul_add(-tangent, high));
     }
+    (low, high)
 }

@@ -17,9 +17,19 @@ impl Default for Settings {
 }
 
 pub struct Features {
-    /// Each channel's window length and extractor. Of one that counts events there is only the mean.
-    channels: Vec<(usize, Option<Extractor>)>,
+    /// Each channel's window length, and which extractor it has. Of one that counts events there is only the mean.
+    channels: Vec<(usize, Option<usize>)>,
+    /// Like channels share one, whose buffers then stay in the processor's cache.
+    extractors: Vec<Extractor>,
     values: Vec<f64>,
+}
+
+fn extractor(channel: &str, len: usize, rate_hz: f64, levels: u32) -> Result<Extractor> {
+    let least = shortest_window(levels);
+    Extractor::new(len, rate_hz, levels).filter(|_| len >= least).ok_or_else(|| {
+        let fault = format!("windows of `{channel}` have {len} samples, and {levels} levels need {least}");
+        Error::setting("levels", format!("{fault}; lengthen the window or lower `levels`"))
+    })
 }
 
 impl Stage for Features {
@@ -35,6 +45,7 @@ impl Stage for Features {
             return Err(Error::setting("inputs", "it takes one input of windows; use a stage for each"));
         };
         let (mut channels, mut fields) = (Vec::new(), Vec::new());
+        let (mut shapes, mut extractors) = (Vec::new(), Vec::new());
         for Field { name, rate_hz, len, method, .. } in &input.fields {
             // As a table's header would be read, so that a model fitted on exported features finds them.
             let name = name.split_whitespace().collect::<Vec<_>>().join("_");
@@ -43,15 +54,11 @@ impl Stage for Features {
                 fields.push(Field::value(&format!("{name}.mean"), ""));
                 continue;
             }
-            let extractor = Extractor::new(*len, *rate_hz, levels)
-                .filter(|_| *len >= shortest_window(levels))
-                .ok_or_else(|| {
-                    let least = shortest_window(levels);
-                    let fault =
-                        format!("windows of `{name}` have {len} samples, and {levels} levels need {least}");
-                    Error::setting("levels", format!("{fault}; lengthen the window or lower `levels`"))
-                })?;
-            channels.push((*len, Some(extractor)));
+            if !shapes.contains(&(len, rate_hz)) {
+                shapes.push((len, rate_hz));
+                extractors.push(extractor(&name, *len, *rate_hz, levels)?);
+            }
+            channels.push((*len, shapes.iter().position(|shape| *shape == (len, rate_hz))));
             let method = format!("{len} samples at {rate_hz} Hz, {levels} levels");
             let field =
                 |feature| Field { method: method.clone(), ..Field::value(&format!("{name}.{feature}"), "") };
@@ -59,13 +66,13 @@ impl Stage for Features {
         }
         let values = Vec::with_capacity(fields.len());
         host.declare_output(&Port::new("features", Kind::Record, fields));
-        Ok(Self { channels, values })
+        Ok(Self { channels, extractors, values })
     }
 
     fn push(&mut self, _input: usize, window: &Message, host: &mut Host) -> Result<()> {
         self.values.clear();
         let (mut rest, mut flags) = (window.values, window.flags);
-        for (len, extractor) in &mut self.channels {
+        for (len, extractor) in &self.channels {
             let samples = rest.split_off(..*len).unwrap_or_default();
             let Some(extractor) = extractor else {
                 self.values.push(flank_math::stats::mean(samples.iter().copied()));
@@ -74,7 +81,7 @@ impl Stage for Features {
             // No working sensor is free of noise, so a constant is a dead or stuck channel.
             let stuck = samples.iter().all(|sample| *sample == samples[0]);
             flags |= Flags::SENSOR_BAD.when(stuck);
-            extractor.extract(if stuck { &[] } else { samples }, &mut self.values);
+            self.extractors[*extractor].extract(if stuck { &[] } else { samples }, &mut self.values);
         }
         host.emit(0, &Message { flags, values: &self.values, ..*window });
         Ok(())

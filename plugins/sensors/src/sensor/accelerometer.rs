@@ -53,12 +53,23 @@ impl Stage for Accelerometer {
         if flags.contains(Flags::GAP) {
             self.axes.iter_mut().for_each(|(_, filter)| filter.restart());
         }
-        for frame in self.samples.chunks_exact_mut(self.axes.len()) {
-            for (sample, (scale, filter)) in frame.iter_mut().zip(&mut self.axes) {
-                *sample = filter.run(*sample * *scale);
-            }
+        match self.axes.len() {
+            1 => convert::<1>(&mut self.axes, &mut self.samples),
+            2 => convert::<2>(&mut self.axes, &mut self.samples),
+            _ => convert::<3>(&mut self.axes, &mut self.samples),
         }
         host.emit(0, &Message { flags, values: &self.samples, ..*block });
         Ok(())
     }
+}
+
+/// Works on a copy of the filters, which can then stay in the processor's registers.
+fn convert<const N: usize>(axes: &mut [(f64, Filter)], samples: &mut [f64]) {
+    let mut copies: [_; N] = std::array::from_fn(|axis| axes[axis]);
+    for frame in samples.as_chunks_mut::<N>().0 {
+        for (sample, (scale, filter)) in frame.iter_mut().zip(&mut copies) {
+            *sample = filter.run(*sample * *scale);
+        }
+    }
+    axes.copy_from_slice(&copies);
 }

@@ -138,30 +138,37 @@ impl Stage for Dynamometer {
         let first_in_air = self.in_air_ns.map(frames_until);
         let may_rest = first_in_air.is_some() || self.zero.frames + self.zero.spans > 0;
         let flags = self.wiring.read(message, may_rest, &mut self.samples, host);
-        let (axes, correction, limit) = (self.scales.len(), self.correction, self.air_below_n);
-        let mut is_unknown = false;
-        for (number, frame) in self.samples.chunks_exact_mut(axes).enumerate() {
-            let reading = Vector3::from(
-                [0, 1, 2].map(|axis| if axis < axes { frame[axis] * self.scales[axis] } else { 0.0 }),
-            );
-            let force = reading - self.zero.level;
-            let is_quiet = limit.is_some_and(|limit| !force.iter().any(|force| force.abs() >= limit));
-            self.zero.take(&reading, is_quiet || first_in_air.is_some_and(|first| number >= first));
-            let mut corrected = correction * force;
-            if corrected.x.is_nan() {
-                // An unknown axis spoils only those that it talks into.
-                let term = |axis: usize, from: usize| {
-                    if correction[(axis, from)] == 0.0 { 0.0 } else { correction[(axis, from)] * force[from] }
-                };
-                (corrected, is_unknown) =
-                    ([0, 1, 2].map(|axis| term(axis, 0) + term(axis, 1) + term(axis, 2)).into(), true);
-            }
-            for (axis, corrected) in [corrected.x, corrected.y, corrected.z].into_iter().enumerate() {
-                frame.get_mut(axis).into_iter().for_each(|sample| *sample = corrected);
-            }
-        }
+        let is_unknown = match self.scales.len() {
+            1 => self.convert::<1>(first_in_air),
+            2 => self.convert::<2>(first_in_air),
+            _ => self.convert::<3>(first_in_air),
+        };
         let flags = flags | Flags::SENSOR_BAD.when(is_unknown);
         host.emit(0, &Message { flags, values: &self.samples, ..*message });
         Ok(())
+    }
+}
+
+impl Dynamometer {
+    /// Turns the block's frames into forces, and returns whether any is unknown.
+    fn convert<const N: usize>(&mut self, first_in_air: Option<usize>) -> bool {
+        let (correction, limit, mut is_unknown) = (self.correction, self.air_below_n, false);
+        let scales: [f64; N] = std::array::from_fn(|axis| self.scales[axis]);
+        for (number, frame) in self.samples.as_chunks_mut::<N>().0.iter_mut().enumerate() {
+            let read = |axis: usize| if axis < N { frame[axis] * scales[axis] } else { 0.0 };
+            let reading = Vector3::new(read(0), read(1), read(2));
+            let force = reading - self.zero.level;
+            let is_quiet = limit.is_some_and(|limit| !force.iter().any(|force| force.abs() >= limit));
+            self.zero.take(&reading, is_quiet || first_in_air.is_some_and(|first| number >= first));
+            // An unknown axis spoils only those that it talks into.
+            let term = |axis: usize, from: usize| {
+                if correction[(axis, from)] == 0.0 { 0.0 } else { correction[(axis, from)] * force[from] }
+            };
+            for (axis, sample) in frame.iter_mut().enumerate() {
+                *sample = term(axis, 0) + term(axis, 1) + term(axis, 2);
+                is_unknown |= sample.is_nan();
+            }
+        }
+        is_unknown
     }
 }

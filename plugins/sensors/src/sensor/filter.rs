@@ -1,3 +1,5 @@
+use std::hint::cold_path;
+
 use biquad::{Biquad, Coefficients, DirectForm2Transposed, Q_BUTTERWORTH_F64, Type};
 use flank_plugin_api::{Error, Result};
 
@@ -35,11 +37,13 @@ impl Filter {
 
     pub fn run(&mut self, sample: f64) -> f64 {
         if self.offset.is_nan() {
+            cold_path();
             self.filter.reset_state();
             self.offset = if self.blocks_offset { sample } else { 0.0 };
         }
         let filtered = self.filter.run(sample - self.offset);
         if !filtered.is_finite() {
+            cold_path();
             self.restart();
             return f64::NAN;
         }

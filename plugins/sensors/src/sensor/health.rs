@@ -45,8 +45,8 @@ impl Health {
         }
     }
 
-    pub fn is_in_range(&self, sample: f64) -> bool {
-        sample.abs() < self.rail
+    pub fn is_in_range(&self, samples: &[f64]) -> bool {
+        samples.iter().fold(true, |all, sample| all & (sample.abs() < self.rail))
     }
 
     /// Whether a block that is in range plainly moves throughout, so that its samples need no [`check`](Self::check).

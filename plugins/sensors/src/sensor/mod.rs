@@ -149,12 +149,14 @@ impl Wiring {
         let expected = std::mem::replace(&mut self.next_index, block.index.wrapping_add(frames as u64));
         let mut flags = block.flags | Flags::GAP.when(block.index != expected);
         out.resize(frames * count, f64::NAN);
-        for (channel, (column, name, health)) in self.channels.iter_mut().enumerate() {
-            let mut is_in_range = true;
-            for (frame, raw) in out.chunks_exact_mut(count).zip(block.values.chunks_exact(width)) {
-                frame[channel] = raw[*column];
-                is_in_range &= health.is_in_range(raw[*column]);
-            }
+        let column = |channel: usize| self.channels[channel].0;
+        match count {
+            1 => gather(block.values, width, [0].map(column), out),
+            2 => gather(block.values, width, [0, 1].map(column), out),
+            _ => gather(block.values, width, [0, 1, 2].map(column), out),
+        }
+        let is_in_range = self.channels[0].2.is_in_range(out);
+        for (channel, (_, name, health)) in self.channels.iter_mut().enumerate() {
             if !(is_in_range && health.passes_at_a_glance(frames, |frame| out[frame * count + channel])) {
                 out.chunks_exact_mut(count)
                     .for_each(|frame| frame[channel] = health.check(frame[channel], may_rest));
@@ -162,5 +164,14 @@ impl Wiring {
             flags |= Flags::SENSOR_BAD.when(health.report(name, frames, host));
         }
         flags
+    }
+}
+
+/// Copies some columns of frames that are `width` wide. No sensor has more than three, and a loop for each number is much faster.
+fn gather<const N: usize>(frames: &[f64], width: usize, columns: [usize; N], out: &mut [f64]) {
+    for (chosen, frame) in out.as_chunks_mut::<N>().0.iter_mut().zip(frames.chunks_exact(width)) {
+        for axis in 0..N {
+            chosen[axis] = frame[columns[axis]];
+        }
     }
 }

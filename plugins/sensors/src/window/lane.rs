@@ -37,21 +37,27 @@ impl Lane {
         if let Some((_, expected_ns)) = self.next.filter(after_gap) {
             let missing =
                 (self.frames_in(block.time_ns.saturating_sub(expected_ns)) as usize).clamp(1, capacity);
-            self.write(missing, |_| std::iter::repeat(f64::NAN));
+            self.write(missing, |_, _, slots| slots.fill(f64::NAN));
         }
         let frames = block.values.len() / channels;
-        self.write(frames, |channel| block.values.iter().skip(channel).step_by(channels).copied());
+        self.write(frames, |channel, first, slots| {
+            let frames = block.values[first * channels..].chunks_exact(channels);
+            slots.iter_mut().zip(frames).for_each(|(slot, frame)| *slot = frame[channel]);
+        });
         self.next =
             Some((block.index.wrapping_add(frames as u64), time_after(block.time_ns, frames, self.rate_hz)));
     }
 
-    fn write<I: Iterator<Item = f64>>(&mut self, frames: usize, samples: impl Fn(usize) -> I) {
-        for (channel, ring) in self.rings.iter_mut().enumerate() {
-            let (older, oldest) = ring.split_at_mut(self.head);
-            let slots = oldest.iter_mut().chain(older).take(frames);
-            slots.zip(samples(channel)).for_each(|(slot, sample)| *slot = sample);
+    /// `fill` is given a channel, the number of a frame, and the slots for that channel from that frame on.
+    fn write(&mut self, frames: usize, fill: impl Fn(usize, usize, &mut [f64])) {
+        let (capacity, mut written) = (self.rings[0].len(), 0);
+        while written < frames {
+            let straight = (frames - written).min(capacity - self.head);
+            for (channel, ring) in self.rings.iter_mut().enumerate() {
+                fill(channel, written, &mut ring[self.head..][..straight]);
+            }
+            (self.head, written) = ((self.head + straight) % capacity, written + straight);
         }
-        self.head = (self.head + frames) % self.rings[0].len();
     }
 
     fn frames_in(&self, nanoseconds: i64) -> f64 {
