@@ -50,6 +50,11 @@ impl Gate {
         (self.span, self.cutting) = (Span::default(), false);
     }
 
+    /// Keeps signal from before a gap out of the next level.
+    pub fn forget_span(&mut self) {
+        self.span = Span::default();
+    }
+
     /// Calls `changed` with the time at which each cut in the block begins or ends, and which. Returns the
     /// seconds of known signal in it.
     pub fn scan(&mut self, block: &Message, mut changed: impl FnMut(i64, bool)) -> f64 {

@@ -103,6 +103,26 @@ fn a_silent_sensor_is_not_waited_for_and_a_lost_controller_ends_the_cut() {
 }
 
 #[test]
+fn with_no_controller_each_recording_is_a_cut_of_its_own() {
+    let gate = json!({ "settle_s": 0.1, "gate_channel": "force", "gate_level": 1, "gate_span_s": 0.07 });
+    for settings in [json!({ "settle_s": 0.1 }), gate] {
+        let force = Port::new("force", Kind::Samples, vec![Field::channel("force", "", 100.0, 130)]);
+        let mut stage = Harness::<Window>::new(settings).input(force).start().unwrap();
+        for start_ms in [0, 2300, 4600, 6900] {
+            let block = Message {
+                time_ns: start_ms * MS,
+                flags: Flags::GAP,
+                values: &[5.0; 130],
+                ..Message::default()
+            };
+            let emitted = stage.push(0, &block).unwrap();
+            let windows = emitted.iter().filter(|(output, _)| *output == 0);
+            assert_eq!(windows.map(|(_, it)| it.head.time_ns / MS).collect::<Vec<_>>(), [start_ms + 1100]);
+        }
+    }
+}
+
+#[test]
 fn a_gap_of_years_costs_nothing() {
     let mut rig = Rig::new(json!({}));
     rig.machine(0, 1, Some(true));

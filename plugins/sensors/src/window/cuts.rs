@@ -54,10 +54,23 @@ impl Cuts {
             cut.end_ns.get_or_insert(time_ns);
         }
         if let Some((tool, _)) = work(machine) {
-            if self.waiting.len() == MAX_CUTS {
-                self.waiting.pop_front();
-            }
-            self.waiting.push_back(Cut { tool, start_ns: time_ns, end_ns: None, windowed_ns: None });
+            self.begin(tool, time_ns);
         }
+    }
+
+    /// Ends the cut that is under way, if any, and begins it again later.
+    pub fn split(&mut self, end_ns: i64, start_ns: i64) {
+        if let Some(cut) = self.waiting.back_mut().filter(|cut| cut.end_ns.is_none()) {
+            cut.end_ns = Some(end_ns);
+            let tool = cut.tool;
+            self.begin(tool, start_ns);
+        }
+    }
+
+    fn begin(&mut self, tool: u32, start_ns: i64) {
+        if self.waiting.len() == MAX_CUTS {
+            self.waiting.pop_front();
+        }
+        self.waiting.push_back(Cut { tool, start_ns, end_ns: None, windowed_ns: None });
     }
 }

@@ -1,7 +1,6 @@
 //! Cuts windows out of the time in cut, and joins the inputs by time.
 
 mod cuts;
-
 mod lane;
 
 use flank_plugin_api::{Error, Field, Flags, Host, Kind, Machine, Message, Port, Result, Role, Setup, Stage};
@@ -11,7 +10,6 @@ use serde::Deserialize;
 use crate::gate::Gate;
 use crate::{is_signal, nanoseconds};
 use cuts::Cuts;
-
 use lane::Lane;
 
 const WINDOWS: usize = 0;
@@ -61,6 +59,7 @@ pub struct Window {
     gate: Option<Gate>,
     /// What the controller last said. With no controller, tool 1 always cuts.
     machine: Machine,
+    has_controller: bool,
     cuts: Cuts,
     /// From a cut's start to the end of its first window.
     first_ns: i64,
@@ -143,7 +142,8 @@ impl Stage for Window {
             ))
         };
         let mut machine = Machine::default();
-        if setup.inputs.iter().all(|port| port.kind != Kind::Machine) {
+        let has_controller = setup.inputs.iter().any(|port| port.kind == Kind::Machine);
+        if !has_controller {
             (machine.tool, machine.cutting) = (Some(1), Some(true));
         }
         Ok(Self {
@@ -151,6 +151,7 @@ impl Stage for Window {
             channels: windows.fields.len(),
             gate,
             machine,
+            has_controller,
             cuts: Cuts::new(),
             first_ns: nanoseconds(settle_s + length_s),
             interval_ns: nanoseconds(interval_s.unwrap_or(length_s)),
@@ -161,6 +162,9 @@ impl Stage for Window {
     }
 
     fn push(&mut self, input: usize, message: &Message, host: &mut Host) -> Result<()> {
+        if !self.has_controller && message.flags.contains(Flags::GAP) {
+            self.resume(message.time_ns);
+        }
         if let Some(Some(lane)) = self.lanes.get_mut(input) {
             lane.push(message);
             if !self.cuts.has_begun() && self.machine.tool.is_some() {
@@ -181,6 +185,15 @@ impl Stage for Window {
 }
 
 impl Window {
+    /// With no controller to tell cuts apart, a silence on every input does, as between a history's recordings.
+    fn resume(&mut self, time_ns: i64) {
+        let heard_ns = self.lanes.iter().flatten().map(Lane::reach_ns).max();
+        if let Some(heard_ns) = heard_ns.filter(|heard_ns| *heard_ns < time_ns) {
+            self.cuts.split(heard_ns, time_ns);
+            self.gate.iter_mut().for_each(Gate::forget_span);
+        }
+    }
+
     fn take_machine(&mut self, time_ns: i64, mut machine: Machine, host: &mut Host) {
         if let Some(gate) = &mut self.gate {
             if machine.tool != self.machine.tool {
