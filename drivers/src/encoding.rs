@@ -19,7 +19,7 @@ pub struct Encoding {
 }
 
 impl Encoding {
-    pub fn new(kind: Kind, bytes: usize, big_endian: bool) -> Self {
+    pub const fn new(kind: Kind, bytes: usize, big_endian: bool) -> Self {
         Self { kind, bytes, big_endian, bits: 8 * bytes as u32, shift: 0 }
     }
 
@@ -39,7 +39,7 @@ impl Encoding {
     }
 
     /// The number at the start of `bytes`.
-    #[inline]
+    #[inline(always)]
     pub fn decode(&self, bytes: &[u8]) -> f64 {
         let word = match bytes[..self.bytes.min(bytes.len())] {
             [a, b] => u16::from_le_bytes([a, b]).into(),

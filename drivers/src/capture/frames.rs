@@ -4,13 +4,18 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::OwnedFd;
 use std::path::Path;
+use std::slice::ChunksExact;
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{Mode, OFlags};
 
 use super::Reading;
-use crate::encoding::Encoding;
+use crate::encoding::{Encoding, Kind};
+
+const S16: Encoding = Encoding::new(Kind::Signed, 2, false);
+const S32: Encoding = Encoding::new(Kind::Signed, 4, false);
+const F32: Encoding = Encoding::new(Kind::Float, 4, false);
 
 /// Where a channel lies in a frame. Its value is (number + offset) × scale.
 #[derive(Clone, Copy)]
@@ -19,6 +24,17 @@ pub struct Column {
     pub encoding: Encoding,
     pub offset: f64,
     pub scale: f64,
+}
+
+impl Column {
+    #[inline(always)]
+    fn fill<'a>(self, encoding: Encoding, frames: ChunksExact<u8>, slots: impl Iterator<Item = &'a mut f64>) {
+        for (slot, frame) in slots.zip(frames) {
+            let value =
+                (encoding.decode(&frame[self.position..][..encoding.bytes]) + self.offset) * self.scale;
+            *slot = if value.is_finite() { value } else { f64::NAN };
+        }
+    }
 }
 
 pub struct FrameReader {
@@ -57,11 +73,14 @@ impl FrameReader {
         };
         let (start, frames) = (out.len(), self.bytes[..length].chunks_exact(self.frame_bytes));
         out.resize(start + frames.len() * self.columns.len(), f64::NAN);
-        for (column, Column { position, encoding, offset, scale }) in self.columns.iter().copied().enumerate()
-        {
-            for (values, frame) in out[start..].chunks_exact_mut(self.columns.len()).zip(frames.clone()) {
-                let value = (encoding.decode(&frame[position..]) + offset) * scale;
-                values[column] = if value.is_finite() { value } else { f64::NAN };
+        for (channel, column) in self.columns.iter().enumerate() {
+            let slots = out[start..].chunks_exact_mut(self.columns.len()).map(|values| &mut values[channel]);
+            // The usual encodings, as constants, each get a loop that is several times as fast.
+            match column.encoding {
+                S16 => column.fill(S16, frames.clone(), slots),
+                S32 => column.fill(S32, frames.clone(), slots),
+                F32 => column.fill(F32, frames.clone(), slots),
+                other => column.fill(other, frames.clone(), slots),
             }
         }
         self.held = length % self.frame_bytes;

@@ -68,6 +68,21 @@ fn a_socket_s_frames_may_come_in_any_pieces_and_it_is_called_again_when_it_close
 }
 
 #[test]
+fn each_format_reads_the_same_bytes_its_own_way() {
+    let cases = [
+        ("s16le", [-2.0, -16_385.0]),
+        ("u16le", [65_534.0, 49_151.0]),
+        ("s32le", [-1_073_741_826.0, 1_073_741_824.0]),
+        ("f32le", [-2.0 + 2.0_f64.powi(-22), 2.0]),
+    ];
+    for (format, expected) in cases {
+        let mut stage =
+            raw(json!({ "command": ["printf", r"\376\377\377\277\0\0\0\100"], "format": format }));
+        assert_eq!(take(&mut stage, 2).0[..2], expected, "{format}");
+    }
+}
+
+#[test]
 fn a_pipe_is_waited_for_and_an_infinite_sample_is_unknown() {
     let folder = tempfile::tempdir().unwrap();
     let mut stage = raw(json!({ "pipe": folder.path().join("daq") }));
