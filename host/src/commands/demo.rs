@@ -15,6 +15,8 @@ use crate::models::Models;
 use crate::page::Serve;
 
 const CONFIG: &str = include_str!("../../../configs/simulated-lathe.toml");
+const CAVEAT: &str = "This simulated wear stays low and then jumps, with no sign beforehand, so luck decides much and another\n\
+    --seed gives another result. docs/figures.md has the sums over many seeds, and the scores on real edges.";
 
 #[derive(clap::Args)]
 pub struct Demo {
@@ -150,6 +152,7 @@ fn table(outcomes: &[Outcome]) -> String {
             String::new(),
             summary("flank", |it| it.removed_at),
             summary("The counter", |it| it.counter_at),
+            format!("\n{CAVEAT}"),
         ]);
     }
     lines.join("\n")
