@@ -46,6 +46,8 @@ impl Journal {
     ) -> rusqlite::Result<()> {
         let mut connection = self.connection.lock().unwrap_or_else(PoisonError::into_inner);
         connection.pragma_update(None, "synchronous", if durable { "full" } else { "normal" })?;
+        // A request waits for the durable commits, so the slow checkpoints are left to the others.
+        connection.pragma_update(None, "wal_autocheckpoint", if durable { 0 } else { 1000 })?;
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         change(&transaction)?;
         transaction.commit()
