@@ -21,7 +21,7 @@ fn assert_runs_the_demo_and_an_init_config(folder: &Folder, flank: &str, flags: 
 /// This installs the last commit, and not the files as they stand.
 #[test]
 fn cargo_installs_it_from_a_git_url() {
-    let folder = Folder::new();
+    let (folder, _host) = (Folder::new(), crate::claim_the_host());
     crate::cargo(
         &folder.path(""),
         "unbundled",

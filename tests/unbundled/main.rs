@@ -7,6 +7,7 @@ mod install;
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use common::*;
 
@@ -18,12 +19,19 @@ fn cargo(workspace: &Path, target: &str, arguments: &str) -> PathBuf {
     target.join("debug")
 }
 
+/// Held while a test builds or uses `flank` in the target folder `unbundled`, where each build replaces the last.
+fn claim_the_host() -> MutexGuard<'static, ()> {
+    static HOST: Mutex<()> = Mutex::new(());
+    HOST.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 fn library(name: &str) -> String {
     format!("{DLL_PREFIX}{name}{DLL_SUFFIX}")
 }
 
 #[test]
 fn a_host_without_bundled_plugins_loads_them_and_prints_the_same() {
+    let _host = claim_the_host();
     let built = cargo(&root(), "unbundled", "build --locked --no-default-features");
     let folder = split("nasa-milling", "case2");
     std::fs::create_dir(folder.path("plugins")).unwrap();
